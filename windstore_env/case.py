@@ -1,0 +1,97 @@
+"""From a user's arguments to a problem and the source of its wind and prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from windstore_env.clock import HOUR, format_times, parse_hour
+from windstore_env.errors import InputError
+from windstore_env.history import History, read_history
+from windstore_env.model_file import load_model
+from windstore_env.noise import Noise
+from windstore_env.problem import Problem
+from windstore_env.registry import env_id_of, problem_class
+from windstore_env.scenarios import Replay, Scenarios
+
+
+@dataclass(frozen=True)
+class Trading:
+    """A history without gaps, the hour at which trading starts, and its replay from there."""
+
+    history: History
+    first_hour: int
+    replay: Replay
+
+
+@dataclass(frozen=True)
+class Case:
+    """A problem, run on its model or else on a replayed history."""
+
+    problem: Problem
+    trading: Trading | None = None
+
+    @property
+    def steps(self) -> int:
+        return self.trading.replay.scenario.steps if self.trading else self.problem.steps
+
+    def scenarios(self, noise: Noise) -> Scenarios:
+        if self.trading is None:
+            return self.problem.sample(noise)
+        channels = self.trading.replay.scenario.channels
+        return Scenarios({name: values.repeat(noise.count, axis=1) for name, values in channels.items()})
+
+
+def build_case(
+    env_id: str,
+    settings: Mapping[str, Any],
+    model: str | Path | Problem | None = None,
+    history: Any = None,
+    trade_from: Any = None,
+) -> Case:
+    """With a history, fit to the hours before `trade_from` (unless `model` is given) and replay the rest."""
+    kind = problem_class(env_id)
+    # Built first, so that a bad setting is refused before any slow work.
+    problem = kind.create(settings) if model is None else _saved(kind, env_id, model).replace(**settings)
+    if history is None:
+        if trade_from is not None:
+            raise InputError("A date to trade from needs a history.")
+        return Case(problem)
+
+    raw = read_history(history)
+    complete = raw.without_gaps(kind.history_columns(raw))
+    first_hour = _first_hour(complete, trade_from)
+    if model is None:
+        problem = kind.fit(complete.before(first_hour), settings)
+    placed = problem.for_period(complete.times[first_hour], len(complete) - first_hour)
+    for name in settings.keys() & kind.model_fields.keys():
+        if getattr(placed, name) != getattr(problem, name):
+            raise InputError(f"The history and the date to trade from decide {name!r}: leave it out.")
+    return Case(placed, Trading(complete, first_hour, placed.replay(complete, first_hour)))
+
+
+def case_of(env: Any) -> Case:
+    """The case behind an environment, however it is wrapped or batched."""
+    if isinstance(env, Problem):
+        return Case(env)
+    case = env if isinstance(env, Case) else getattr(getattr(env, "unwrapped", None), "case", None)
+    if not isinstance(case, Case):
+        raise InputError(f"Expected an environment from gymnasium.make('windstore/...'), not {env!r}.")
+    return case
+
+
+def _saved(kind: type[Problem], env_id: str, model: str | Path | Problem) -> Problem:
+    problem = model if isinstance(model, Problem) else load_model(Path(model))
+    if type(problem) is not kind:
+        raise InputError(f"The model was fitted for {env_id_of(problem)}, not for {env_id}.")
+    return problem
+
+
+def _first_hour(history: History, trade_from: Any) -> int:
+    if trade_from is None:
+        return len(history) // 2
+    first_hour = int((parse_hour(trade_from) - history.start) // HOUR)
+    if not 0 <= first_hour < len(history):
+        first, last = format_times(history.times[[0, -1]])
+        raise InputError(f"Cannot trade from {trade_from}: {history.name} runs from {first} to {last}.")
+    return first_hour

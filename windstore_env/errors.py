@@ -1,0 +1,25 @@
+"""How windstore tells a user about a mistake or a doubt."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A user's mistake. The message names the cause and the remedy."""
+
+
+class WindstoreWarning(UserWarning):
+    """The work went on, but the user should know how."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, WindstoreWarning, stacklevel=3)
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not one of `known`, with the closest one as a hint."""
+    by_lower_case = {choice.lower(): choice for choice in known}
+    closest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[closest[0]]!r}?" if closest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(by_lower_case.values())}.")

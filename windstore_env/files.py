@@ -1,0 +1,65 @@
+"""Writing files whole or not at all, and the envelope of windstore's own JSON formats."""
+
+import json
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from windstore_env.errors import InputError
+
+MAX_DOCUMENT_BYTES = 20_000_000
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """A kill or a full disk leaves the earlier file as it was."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def read_limited(path: Path, max_bytes: int) -> bytes:
+    try:
+        if path.stat().st_size <= max_bytes:
+            with path.open("rb") as file:
+                # A pipe or a device reports no size.
+                content = file.read(max_bytes + 1)
+            if len(content) <= max_bytes:
+                return content
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:,.0f} MB.")
+
+
+def write_document(path: Path, kind: str, version: int, body: Mapping[str, Any]) -> None:
+    document = {"format": f"windstore-{kind}", "version": version, **body}
+    write_atomically(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def read_document(path: Path, kind: str, newest_version: int) -> tuple[int, dict[str, Any]]:
+    """The version and the body of a file written by `write_document`."""
+    content = read_limited(path, MAX_DOCUMENT_BYTES)
+    try:
+        body = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged or is not a windstore {kind} file: {error}.") from None
+    if not isinstance(body, dict) or body.pop("format", None) != f"windstore-{kind}":
+        raise InputError(f"{path} is not a windstore {kind} file.")
+    version = body.pop("version", None)
+    if not isinstance(version, int) or not 1 <= version <= newest_version:
+        raise InputError(
+            f"{path} has format version {version!r}, and this windstore reads up to {newest_version}: "
+            "upgrade windstore."
+        )
+    return version, body

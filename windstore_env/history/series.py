@@ -1,0 +1,104 @@
+"""A history in memory, and the rule for its gaps."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from windstore_env.clock import HOUR, format_times
+from windstore_env.errors import InputError, warn
+from windstore_env.ops import Array
+
+COLUMNS = (
+    "wind_mw",
+    "wind_speed",
+    "wind_forecast_mw",
+    "day_ahead_price",
+    "real_time_price",
+    "up_price",
+    "down_price",
+)
+MAX_GAP_HOURS = 3
+MAX_HOURS = 30 * 8766
+MAX_MAGNITUDE = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Consecutive hours from `start` in UTC. NaN is a missing value."""
+
+    name: str
+    start: np.datetime64
+    columns: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __getitem__(self, column: str) -> Array:
+        return self.columns[column]
+
+    @property
+    def times(self) -> Array:
+        return self.start + np.arange(len(self)) * HOUR
+
+    def has(self, column: str) -> bool:
+        return column in self.columns and not np.isnan(self.columns[column]).all()
+
+    def first_of(self, *choices: str) -> str:
+        """The first of these columns that holds any value."""
+        for column in choices:
+            if self.has(column):
+                return column
+        present = ", ".join(column for column in self.columns if self.has(column)) or "none"
+        raise InputError(
+            f"{self.name} lacks a column {' or '.join(choices)} with values. Its columns are: {present}."
+        )
+
+    def between(self, first_hour: int, end_hour: int) -> "History":
+        columns = {name: values[first_hour:end_hour] for name, values in self.columns.items()}
+        return History(self.name, self.start + first_hour * HOUR, columns)
+
+    def before(self, hour: int) -> "History":
+        return self.between(0, hour)
+
+    def without_gaps(self, columns: Iterable[str]) -> "History":
+        """Just these columns, over the period that all cover, with short gaps filled from the past."""
+        chosen = History(self.name, self.start, {name: self[name] for name in columns})._common_period()
+        return History(self.name, chosen.start, {name: chosen._filled(name) for name in chosen.columns})
+
+    def _common_period(self) -> "History":
+        known = ~np.isnan(list(self.columns.values()))
+        names = ", ".join(self.columns)
+        if not known.all(axis=0).any():
+            raise InputError(f"{self.name} has no hour with all of {names}.")
+        first = int(known.all(axis=0).argmax())
+        missing_at_end = int(known[:, ::-1].argmax(axis=1).max())
+        end = len(self) - missing_at_end if missing_at_end > MAX_GAP_HOURS else len(self)
+        if end - first < len(self):
+            since, until = format_times(self.times[[first, end - 1]])
+            warn(
+                f"{self.name} has all of {names} only from {since} to {until}: "
+                f"the other {len(self) - (end - first):,} hours are left out."
+            )
+        return self.between(first, end)
+
+    def _filled(self, column: str) -> Array:
+        values, hours = self[column], np.arange(len(self))
+        missing = np.isnan(values)
+        if not missing.any():
+            return values
+        last_known = np.maximum.accumulate(np.where(missing, 0, hours))
+        too_long = np.unique(last_known[hours - last_known > MAX_GAP_HOURS])
+        if len(too_long):
+            gaps = [hours[missing & (last_known == before)] for before in too_long[:3]]
+            named = "; ".join(f"{len(gap)} hours from {format_times(self.times[gap[0]])}" for gap in gaps)
+            more = f"; and {len(too_long) - 3} more" if len(too_long) > 3 else ""
+            raise InputError(
+                f"{self.name} has a gap in {column} of more than {MAX_GAP_HOURS} hours: {named}{more}. "
+                "Fill it, or cut the history to one side of it."
+            )
+        warn(
+            f"{self.name} lacks {column} for {missing.sum()} hour(s), first at "
+            f"{format_times(self.times[missing][0])}: the last value is carried forward."
+        )
+        return values[last_known]

@@ -1,0 +1,44 @@
+"""The environment ids, and the problem behind each."""
+
+import importlib
+from types import ModuleType
+
+import gymnasium
+
+from windstore_env.errors import unknown_name
+from windstore_env.problem import Problem
+
+NAMESPACE = "windstore"
+
+# Named as text, so that only the problem in use is imported.
+PROBLEMS = {
+    "WST-v0": "windstore_env.wst.problem:WST",
+}
+
+
+def register_environments() -> None:
+    for env_id in PROBLEMS:
+        gymnasium.register(
+            f"{NAMESPACE}/{env_id}",
+            entry_point="windstore_env.env:WindstoreEnv",
+            vector_entry_point="windstore_env.vector_env:WindstoreVectorEnv",
+            kwargs={"env_id": env_id},
+        )
+
+
+def problem_class(env_id: str) -> type[Problem]:
+    target = PROBLEMS.get(env_id.removeprefix(f"{NAMESPACE}/"))
+    if target is None:
+        raise unknown_name("environment", env_id, PROBLEMS)
+    module, name = target.split(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def env_id_of(problem: Problem) -> str:
+    target = f"{type(problem).__module__}:{type(problem).__name__}"
+    return next(env_id for env_id, known in PROBLEMS.items() if known == target)
+
+
+def family_module(package: str, problem: Problem) -> ModuleType:
+    """The module of `package` that serves this problem, such as `windstore_baselines.wst`."""
+    return importlib.import_module(f"{package}.{problem.family}")

@@ -1,0 +1,1 @@
+"""Wind, storage and transmission (Zhou, Scheller-Wolf, Secomandi and Smith)."""

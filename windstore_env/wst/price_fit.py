@@ -1,0 +1,97 @@
+"""Fitting the price model (Zhou et al., section 6.4), and reading real prices in its terms."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from windstore_env.clock import Calendar
+from windstore_env.errors import InputError, warn
+from windstore_env.ops import Array
+from windstore_env.wst.kernels import find_spikes, track_deviation
+from windstore_env.wst.price import MIN_REVERSION, PriceModel
+
+SPIKE_DEVIATIONS = 2.7
+_MAX_SPIKE_SHARE = 0.5
+_SCALE_MEMORY_HOURS = 72
+_SCALE_LIMITS = (0.05, 20.0)
+
+
+def fit_price(prices: Array, calendar: Calendar) -> PriceModel:
+    """Alternate between the regression and the search for spikes, until no new spike is found."""
+    if np.ptp(prices) == 0:
+        raise InputError(f"The price is {prices[0]:g} in every hour of the fit, so no model can be fitted.")
+    spiked = np.zeros(len(prices), dtype=bool)
+    # Keeps rounding error from counting as spikes where the seasonal part explains everything.
+    least_band = 1e-6 * np.ptp(prices)
+    while True:
+        model = _fit_seasonal(prices, calendar, ~spiked)
+        residuals = prices - model.seasonal(calendar)
+        reversion, volatility = _fit_reversion(residuals, ~spiked)
+        band = max(SPIKE_DEVIATIONS * volatility, least_band)
+        spikes = find_spikes(residuals, reversion, band)
+        widened = spiked | (spikes != 0)
+        if widened.sum() == spiked.sum():
+            break
+        if widened.mean() > _MAX_SPIKE_SHARE:
+            warn("The price calibration stopped early, as half of all hours looked like spikes.")
+            break
+        spiked = widened
+    return model.replace(reversion=reversion, volatility=volatility, **_spike_law(spikes, band))
+
+
+def read_prices(model: PriceModel, prices: Array, calendar: Calendar) -> tuple[Array, Array]:
+    """Each hour's price scale and mean-reverting deviation, from no later price.
+
+    Price levels drift over months, which the model cannot do: it would call a dear year one long spike
+    and never store. The scale is the recent prices' size over the model's. Decisions do not change when
+    all prices are multiplied by one number, so a policy may divide by it and act as on the model.
+    """
+    seasonal = model.seasonal(calendar)
+    memory = 1 - 1 / _SCALE_MEMORY_HOURS
+    # Both averages start at the same value, so the scale starts at one.
+    start = [memory * max(np.abs(seasonal[:24]).mean(), 1e-9)]
+    seen, modelled = (
+        lfilter([1 - memory], [1, -memory], np.abs(series), zi=start)[0]
+        for series in (prices, seasonal + np.dot(*model.spikes()))
+    )
+    scale = np.clip(seen / np.maximum(modelled, 1e-9), *_SCALE_LIMITS)
+    band = SPIKE_DEVIATIONS * model.volatility
+    return scale, track_deviation(prices / scale - seasonal, model.reversion, band)
+
+
+def _fit_seasonal(prices: Array, calendar: Calendar, used: Array) -> PriceModel:
+    dummies = np.column_stack(
+        [calendar.weekend, np.eye(12)[calendar.month], np.eye(24)[calendar.hour_of_day]]
+    )
+    dummies, mean = dummies[used], prices[used].mean()
+    effects = np.linalg.lstsq(dummies.T @ dummies, dummies.T @ (prices[used] - mean), rcond=1e-10)[0]
+    weekend, by_month, by_hour = effects[0], effects[1:13], effects[13:]
+    # A month that the data lack gets the average of the others.
+    for group, seen in ((by_month, dummies[:, 1:13].any(axis=0)), (by_hour, dummies[:, 13:].any(axis=0))):
+        group[~seen] = group[seen].mean()
+    return PriceModel().replace(
+        base=mean + by_month[-1] + by_hour[0],
+        weekend=weekend,
+        by_month=by_month - by_month[-1],
+        by_hour=by_hour - by_hour[0],
+    )
+
+
+def _fit_reversion(residuals: Array, used: Array) -> tuple[float, float]:
+    pairs = used[:-1] & used[1:]
+    before, after = residuals[:-1][pairs], residuals[1:][pairs]
+    reversion = float(np.clip(1 - before @ after / max(before @ before, 1e-300), MIN_REVERSION, 1))
+    return reversion, float(np.sqrt(np.mean((after - (1 - reversion) * before) ** 2)))
+
+
+def _spike_law(spikes: Array, band: float) -> dict[str, object]:
+    """Bins half an octave wide, each at its mean. The paper's bins of $50 would not suit every currency."""
+    sizes = spikes[spikes != 0]
+    if not len(sizes):
+        return {"spike_probability": 0.0, "spike_sizes": [0.0], "spike_weights": [1.0]}
+    bins = np.sign(sizes) * (1 + np.floor(2 * np.log2(np.abs(sizes) / band)))
+    _, members, counts = np.unique(bins, return_inverse=True, return_counts=True)
+    return {
+        "spike_probability": len(sizes) / len(spikes),
+        "spike_sizes": np.bincount(members, sizes) / counts,
+        "spike_weights": counts / len(sizes),
+    }

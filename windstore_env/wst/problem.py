@@ -1,0 +1,212 @@
+"""A wind farm and a battery behind a transmission line, trading at a real-time price.
+
+Zhou et al., section 3. Each hour the operator picks the inventory change a and the generation g. The
+battery draws a/α when charging and gives βa when discharging; the rest, n, meets the line. The cash flow
+is p·n·τ for a sale and p·n/τ for a purchase, and at most C may enter the line at either end.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from windstore_env.clock import HOUR, Calendar, TimeZone, UtcHour, format_times, local_calendar, parse_hour
+from windstore_env.history import History
+from windstore_env.noise import Noise
+from windstore_env.ops import Array, Ops, Value, Values
+from windstore_env.parameters import parameter
+from windstore_env.problem import Observed, Panel, Problem
+from windstore_env.scenarios import Replay, Scenarios
+from windstore_env.wst.price import PriceModel
+from windstore_env.wst.wind import WindModel
+
+MAX_HOURS = 10 * 8784
+
+
+class Observation(NamedTuple):
+    """The observation's entries by name: `Observation.of(columns)`."""
+
+    level_mwh: Value
+    hours_left: Value
+    hour_of_day: Value
+    wind_mw: Value
+    wind_speed: Value
+    price: Value
+    seasonal_price: Value
+    price_deviation: Value
+    price_scale: Value
+
+    @classmethod
+    def of(cls, observed: Values | Array) -> "Observation":
+        return cls(*observed[: len(cls._fields)])
+
+
+class WST(Problem):
+    """Wind, storage and a transmission line at a real-time price (Zhou et al.)."""
+
+    family: ClassVar[str] = "wst"
+    finite_horizon: ClassVar[bool] = True
+    panels: ClassVar[tuple[Panel, ...]] = (
+        Panel("Price per MWh", ("price",)),
+        Panel("Energy (MWh)", ("wind_mwh", "sold_mwh", "bought_mwh")),
+        Panel("Battery (MWh)", ("level_mwh",)),
+    )
+
+    storage_mwh: float = parameter(600.0, "MWh", "Energy capacity of the battery", ge=0, le=1e7)
+    storage_hours: float = parameter(10.0, "h", "Time to fill or empty the battery", gt=0, le=1e5)
+    line_mw: float = parameter(120.0, "MW", "Capacity of the line, each way (C)", ge=0, le=1e7)
+    turbines: int = parameter(120, "", "Number of turbines", ge=0, le=1_000_000)
+    hours: int = parameter(744, "h", "Length of an episode", ge=1, le=MAX_HOURS)
+    start: UtcHour = parameter("2007-09-01T00:00Z", "UTC", "Date, or date and time, of the first hour")
+    timezone: TimeZone = parameter("UTC", "", "Clock that the daily and weekly patterns follow")
+    charge_efficiency: float = parameter(0.85, "", "Share of the energy drawn that is stored (α)", gt=0, le=1)
+    discharge_efficiency: float = parameter(1.0, "", "Share of a discharge that arrives (β)", gt=0, le=1)
+    retention: float = parameter(1.0, "per hour", "Share of the stored energy that is kept (η)", gt=0, le=1)
+    line_efficiency: float = parameter(0.97, "", "Share that crosses the line (τ)", gt=0, le=1)
+    wear_per_mwh: float = parameter(0.0, "per MWh", "Cost of each MWh taken from the battery", ge=0, le=1e9)
+    discount: float = parameter(0.99999, "per hour", "Discount factor (δ)", gt=0, le=1)
+    price: PriceModel = PriceModel()
+    wind: WindModel = WindModel()
+
+    @property
+    def steps(self) -> int:
+        return self.hours
+
+    @cached_property
+    def rate_mwh(self) -> float:
+        """The most that the level can change in an hour."""
+        return self.storage_mwh / max(self.storage_hours, 1.0)
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return ("inventory_change", "generation")
+
+    @cached_property
+    def observed(self) -> tuple[Observed, ...]:
+        model = processes(self)
+        seasonal = np.array([model.seasonal_price.min(), model.seasonal_price.max()])
+        deviation = model.deviations[[0, -1]]
+        return (
+            Observed("level_mwh", 0, self.storage_mwh),
+            Observed("hours_left", 0, self.hours),
+            Observed("hour_of_day", 0, 23),
+            Observed("wind_mw", 0, model.wind_mw.max(), open_ended=True),
+            Observed("wind_speed", 0, self.wind.speeds[-1], open_ended=True),
+            Observed("price", *(seasonal + deviation + model.spikes[[0, -1]]), open_ended=True),
+            Observed("seasonal_price", *seasonal),
+            Observed("price_deviation", *deviation, open_ended=True),
+            Observed("price_scale", 0, 2, open_ended=True),
+        )
+
+    def sample(self, noise: Noise) -> Scenarios:
+        model, rows = processes(self), self.hours + 1
+        speed = noise.chain(0, rows, _cumulative_wind(model), self.wind.first_speed(model.seasonal_speed))
+        node = noise.chain(1, rows, model.lattice.cumsum(axis=1)[None], len(model.deviations) // 2)
+        spike = noise.choice(2, rows, model.spike_probabilities.cumsum()[None])
+        deviation = model.deviations[node]
+        price = model.seasonal_price[:, None] + deviation
+        price += model.spikes[spike]
+        return self.scenarios(model.wind_mw[speed], speed, price, deviation, 1.0)
+
+    def scenarios(
+        self, wind_mw: Array, wind_speed: Array, price: Array, deviation: Array, scale: Array | float
+    ) -> Scenarios:
+        """Add the clock to paths of wind and prices. The channels are the observation without the level."""
+        model = processes(self)
+        clock = np.arange(self.hours, -1, -1), model.calendar.hour_of_day
+        channels = (*clock, wind_mw, wind_speed, price, model.seasonal_price, deviation, scale)
+        return Scenarios(dict(zip(Observation._fields[1:], channels, strict=True)))
+
+    def initial_state(self, now: Values) -> Values:
+        return (0.0,)
+
+    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
+        return (*state, *now)
+
+    def transition(
+        self, state: Values, now: Values, action: Values, xp: Ops
+    ) -> tuple[Values, Value, dict[str, Value]]:
+        level, wind, price = state[0], now[2], now[4]
+        line, most_import = self.line_mw, self.line_mw * self.line_efficiency
+
+        # The battery's limits come first; generation then adapts to what the line can carry.
+        change = xp.clip(
+            action[0] * self.rate_mwh,
+            xp.maximum(-level, -line / self.discharge_efficiency),
+            xp.minimum(self.storage_mwh - level, (wind + most_import) * self.charge_efficiency),
+        )
+        charged = xp.maximum(change, 0.0)
+        discharged = charged - change
+        drawn = charged / self.charge_efficiency - discharged * self.discharge_efficiency
+        wanted = (action[1] + 1.0) * 0.5 * wind
+        generated = xp.clip(xp.clip(wanted, drawn - most_import, drawn + line), 0.0, wind)
+
+        exported = xp.maximum(generated - drawn, 0.0)
+        sold = exported * self.line_efficiency
+        bought = (exported - (generated - drawn)) / self.line_efficiency
+        level = xp.minimum(level + change, self.storage_mwh) * self.retention
+        info = {
+            "price": price,
+            "wind_mwh": wind,
+            "generated_mwh": generated,
+            "curtailed_mwh": wind - generated,
+            "charged_mwh": charged,
+            "discharged_mwh": discharged,
+            "sold_mwh": sold,
+            "bought_mwh": bought,
+            "imbalance_mwh": 0.0,
+            "level_mwh": level,
+        }
+        return (level,), price * (sold - bought) - self.wear_per_mwh * discharged, info
+
+    def action_for(self, change_mwh: Value, price: Value, xp: Ops) -> Values:
+        """The action for an inventory change, generating all it can unless the price is negative."""
+        return change_mwh / (self.rate_mwh or 1.0), xp.where(price >= 0, 1.0, -1.0)
+
+    @classmethod
+    def history_columns(cls, history: History) -> tuple[str, ...]:
+        return history.first_of("wind_mw", "wind_speed"), history.first_of(
+            "real_time_price", "day_ahead_price"
+        )
+
+    @classmethod
+    def fit(cls, past: History, settings: Mapping[str, Any]) -> "WST":
+        from windstore_env.wst import on_history
+
+        return on_history.fit(past, settings)
+
+    def for_period(self, start: np.datetime64, hours: int) -> "WST":
+        return self.replace(start=format_times(start), hours=hours)
+
+    def replay(self, history: History, first_hour: int) -> Replay:
+        from windstore_env.wst import on_history
+
+        return on_history.replay(self, history, first_hour)
+
+
+class Processes:
+    """A problem's wind and price models as arrays, over its hours and the one after."""
+
+    def __init__(self, problem: WST) -> None:
+        times = parse_hour(problem.start) + np.arange(problem.hours + 1) * HOUR
+        self.calendar: Calendar = local_calendar(times, problem.timezone)
+        self.wind = problem.wind
+        self.wind_mw = problem.turbines * np.array(problem.wind.power_curve_mw)
+        self.seasonal_speed = problem.wind.seasonal(self.calendar)
+        self.seasonal_price = problem.price.seasonal(self.calendar)
+        self.deviations, self.lattice = problem.price.lattice()
+        self.spikes, self.spike_probabilities = problem.price.spikes()
+
+    def wind_transitions(self, first_hour: int, end_hour: int) -> Array:
+        """The speed's transition matrix out of each of these hours."""
+        return self.wind.transitions(self.seasonal_speed[first_hour : end_hour + 1])
+
+
+processes = lru_cache(maxsize=16)(Processes)
+
+
+@lru_cache(maxsize=2)
+def _cumulative_wind(model: Processes) -> Array:
+    transitions = model.wind_transitions(0, len(model.seasonal_speed) - 1)
+    return transitions.cumsum(axis=2, out=transitions)
