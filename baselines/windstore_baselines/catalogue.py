@@ -1,0 +1,55 @@
+"""Finding a problem's methods by name."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from windstore_baselines.solution import Solution
+from windstore_env.case import case_of
+from windstore_env.errors import unknown_name
+from windstore_env.problem import Problem
+from windstore_env.registry import env_id_of, family_module
+
+NO_STORAGE = "no-storage"
+PERFECT_FORESIGHT = "perfect-foresight"
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What a family's module returns from its function `catalogue(problem)`."""
+
+    # Always with NO_STORAGE, the best policy that leaves the battery idle, and PERFECT_FORESIGHT.
+    methods: Mapping[str, Callable[..., Solution]]
+    # The optimum, or the upper bound that stands in for it. It is the default of `solve`.
+    optimum: str
+    # The policies that a comparison runs by default, on the model and on a history.
+    leading: tuple[str, ...]
+    leading_on_history: tuple[str, ...]
+
+    def summary(self, method: str) -> str:
+        return (inspect.getdoc(self.methods[method]) or "").partition("\n")[0]
+
+
+def catalogue_of(problem: Problem) -> Catalogue:
+    return family_module("windstore_baselines", problem).catalogue(problem)
+
+
+def solve(env: Any, method: str | None = None, **options: Any) -> Solution:
+    """Solve an environment's problem, by default for its optimum. On a history, this solves the fit."""
+    problem = case_of(env).problem
+    catalogue = catalogue_of(problem)
+    method = catalogue.optimum if method is None else method
+    if method not in catalogue.methods:
+        raise unknown_name(f"{env_id_of(problem)} method", method, catalogue.methods)
+    known_options = list(inspect.signature(catalogue.methods[method]).parameters)[1:]
+    for name in options.keys() - known_options:
+        raise unknown_name(f"option of {method}", name, known_options or ["(it has none)"])
+    return catalogue.methods[method](problem, **options) if options else _solved(problem, method)
+
+
+# Scoring, training and reports all ask for the same few solutions.
+@lru_cache(maxsize=8)
+def _solved(problem: Problem, method: str) -> Solution:
+    return catalogue_of(problem).methods[method](problem)

@@ -1,0 +1,74 @@
+"""What `solve` returns: a value, what kind of figure it is, and a policy unless it is a bound."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from windstore_env.errors import InputError
+from windstore_env.noise import reserved_seed
+from windstore_env.ops import Array
+from windstore_env.policy import Policy
+from windstore_env.problem import Problem
+from windstore_env.rollout import policy_profits
+from windstore_env.scenarios import Scenarios, scenario_batches
+from windstore_env.statistics import Estimate, mean_of
+
+# exact: computed to the solver's stated tolerance. estimate: simulated. bound: no policy earns more.
+# approximation: exact for a simplified model.
+Kind = Literal["exact", "estimate", "bound", "approximation"]
+
+
+class Solution(ABC):
+    """A method applied to a problem. The first line of a subclass's docstring is shown by `list`."""
+
+    kind: Kind = "estimate"
+    # How many steps, over all episodes, `simulate` may spend. A slow method lowers it.
+    simulated_steps = 3_000_000
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @abstractmethod
+    def profits(self, scenarios: Scenarios, discount: float) -> Array:
+        """What this earns on each scenario, or for a bound, a figure whose mean no policy can beat."""
+
+    @property
+    def value(self) -> float:
+        """The expected discounted profit from reset."""
+        return self.estimate.value
+
+    @property
+    def stderr(self) -> float:
+        """The sampling error of `value`: zero where nothing was sampled."""
+        return self.estimate.stderr
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """Computed on first use, as a caller may want the policy only. Exact methods override this."""
+        return self.simulate()
+
+    def details(self) -> dict[str, Any]:
+        """More figures for `windstore solve`, as JSON values."""
+        return {}
+
+    def simulate(self, paired_with: "Solution | None" = None) -> Estimate:
+        """Pairing with a solution of known value takes the luck that both share out of the error."""
+        problem, gains = self.problem, []
+        episodes = min(max(self.simulated_steps // problem.steps, 16), 100_000)
+        for scenarios in scenario_batches(problem, episodes, reserved_seed("solve")):
+            shared = paired_with.profits(scenarios, problem.discount) if paired_with else 0.0
+            gains.append(self.profits(scenarios, problem.discount) - shared)
+        gain, known = mean_of(np.concatenate(gains)), paired_with.estimate if paired_with else Estimate(0, 0)
+        return Estimate(known.value + gain.value, float(np.hypot(known.stderr, gain.stderr)))
+
+    def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, None]:
+        raise InputError("This method gives a bound, not a policy: it has a value but cannot act.")
+
+
+class PolicySolution(Policy, Solution):
+    """A solution that acts. Subclasses write `act`."""
+
+    def profits(self, scenarios: Scenarios, discount: float) -> Array:
+        return policy_profits(self.problem, self, scenarios, discount)

@@ -1,0 +1,21 @@
+"""The methods for WST."""
+
+from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, Catalogue
+from windstore_baselines.wst.dp import OptimalPolicy
+from windstore_baselines.wst.foresight import PerfectForesight
+from windstore_baselines.wst.rules import Naive, NoStorage
+from windstore_env.wst.problem import WST
+
+
+def catalogue(problem: WST) -> Catalogue:
+    return Catalogue(
+        methods={
+            "dp": OptimalPolicy,
+            "naive": Naive,
+            NO_STORAGE: NoStorage,
+            PERFECT_FORESIGHT: PerfectForesight,
+        },
+        optimum="dp",
+        leading=("dp", "naive"),
+        leading_on_history=("dp", "naive"),
+    )

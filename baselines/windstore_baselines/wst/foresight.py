@@ -1,0 +1,93 @@
+"""The most that WST can earn when all wind and prices are known in advance.
+
+With a concave payoff, the value of the battery's level is concave and piecewise linear, and stepping back
+an hour merges the payoff's slopes into its own. That solves the linear program without a grid. At a
+negative price the payoff is not concave and its concave envelope stands in, as if the battery could charge
+for part of the hour and discharge for the rest. So the result is a bound, and exact without such prices.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from windstore_baselines.solution import Kind, Solution
+from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots, plant_of
+from windstore_baselines.wst.rules import NoStorage
+from windstore_env.compiled import compiled
+from windstore_env.ops import Array
+from windstore_env.scenarios import Scenarios
+from windstore_env.statistics import Estimate
+from windstore_env.wst.problem import WST
+
+
+class PerfectForesight(Solution):
+    """An upper bound: the best dispatch with all wind and prices known in advance."""
+
+    kind: Kind = "bound"
+    problem: WST
+
+    def profits(self, scenarios: Scenarios, discount: float) -> Array:
+        plant = plant_of(self.problem)
+        paths = (np.ascontiguousarray(scenarios[name][:-1].T) for name in ("wind_mw", "price"))
+        return np.array([plan_value(plant, *path, discount)[0] for path in zip(*paths, strict=True)])
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.simulate(paired_with=NoStorage(self.problem))
+
+
+@compiled()
+def plan_value(plant: Plant, wind_mw: Array, prices: Array, discount: float) -> tuple[float, Array, Array]:
+    """The value of known hours as a function of the level before them.
+
+    Returns its value at an empty battery, then the widths in MWh and the falling slopes of its pieces.
+    """
+    widths, slopes = np.zeros(KNOTS * (len(prices) + 1)), np.zeros(KNOTS * (len(prices) + 1))
+    changes, cash = np.empty(KNOTS), np.empty(KNOTS)
+    value, pieces, widths[0] = 0.0, 1, plant.storage_mwh
+    for hour in range(len(prices) - 1, -1, -1):
+        _, pieces = _cut(widths, slopes, pieces, 0.0, plant.storage_mwh * plant.retention)
+        for piece in range(pieces):
+            widths[piece] /= plant.retention
+            slopes[piece] *= discount * plant.retention
+        fill_knots(plant, wind_mw[hour], prices[hour], changes, cash)
+        pieces = _merge_payoff(widths, slopes, pieces, changes, cash)
+        # The merged function starts at the level from which a full charge would just reach empty.
+        skipped, pieces = _cut(widths, slopes, pieces, changes[-1], plant.storage_mwh)
+        value = discount * value + cash[-1] + skipped
+    return value, widths[:pieces], slopes[:pieces]
+
+
+@compiled()
+def _merge_payoff(widths: Array, slopes: Array, pieces: int, changes: Array, cash: Array) -> int:
+    """Insert the pieces of the payoff's concave envelope, walking down from the highest change."""
+    knot = KNOTS - 1
+    while changes[knot] > changes[0]:
+        slope, corner = -np.inf, 0
+        for lower in range(knot):
+            if changes[lower] < changes[knot]:
+                chord = (cash[lower] - cash[knot]) / (changes[knot] - changes[lower])
+                if chord > slope:
+                    slope, corner = chord, lower
+        place = pieces
+        while place > 0 and slopes[place - 1] < slope:
+            widths[place], slopes[place] = widths[place - 1], slopes[place - 1]
+            place -= 1
+        widths[place], slopes[place] = changes[knot] - changes[corner], slope
+        pieces, knot = pieces + 1, corner
+    return pieces
+
+
+@compiled()
+def _cut(widths: Array, slopes: Array, pieces: int, skip_mwh: float, keep_mwh: float) -> tuple[float, int]:
+    """Drop the first `skip_mwh` and all past the next `keep_mwh`. Returns the value skipped and the count."""
+    skipped, kept = 0.0, 0
+    for piece in range(pieces):
+        dropped = min(widths[piece], skip_mwh)
+        width = min(widths[piece] - dropped, keep_mwh)
+        skipped += dropped * slopes[piece]
+        skip_mwh, keep_mwh = skip_mwh - dropped, keep_mwh - width
+        if width > 0:
+            widths[kept], slopes[kept] = width, slopes[piece]
+            kept += 1
+    return skipped, kept

@@ -1,0 +1,61 @@
+"""An hour's cash flow as a function of the inventory change, with the generation at its best.
+
+This restates the problem's transition for compiled kernels; a test ties the two together.
+"""
+
+from typing import NamedTuple
+
+from windstore_env.compiled import compiled
+from windstore_env.ops import Array
+from windstore_env.wst.problem import WST
+
+KNOTS = 5
+
+
+class Plant(NamedTuple):
+    storage_mwh: float
+    rate_mwh: float
+    line_mw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    line_efficiency: float
+    retention: float
+    wear_per_mwh: float
+
+
+def plant_of(problem: WST) -> Plant:
+    return Plant(*(float(getattr(problem, name)) for name in Plant._fields))
+
+
+@compiled(inline="always")
+def best_cash(plant: Plant, wind_mw: float, price: float, change_mwh: float) -> float:
+    drawn = (
+        change_mwh / plant.charge_efficiency if change_mwh > 0 else change_mwh * plant.discharge_efficiency
+    )
+    if price >= 0:
+        net = min(wind_mw - drawn, plant.line_mw)
+    else:
+        net = max(-drawn, -plant.line_mw * plant.line_efficiency)
+    traded = net * plant.line_efficiency if net > 0 else net / plant.line_efficiency
+    return price * traded - plant.wear_per_mwh * max(-change_mwh, 0.0)
+
+
+@compiled()
+def fill_knots(plant: Plant, wind_mw: float, price: float, changes_mwh: Array, cash: Array) -> None:
+    """The KNOTS rising changes between which the cash flow is linear, from one limit to the other."""
+    most_import = plant.line_mw * plant.line_efficiency
+    lowest = -min(plant.rate_mwh, plant.line_mw / plant.discharge_efficiency)
+    highest = min(plant.rate_mwh, (wind_mw + most_import) * plant.charge_efficiency)
+    if price >= 0:
+        surplus = wind_mw - plant.line_mw
+        fills_line = (
+            surplus * plant.charge_efficiency if surplus > 0 else surplus / plant.discharge_efficiency
+        )
+        kinks = min(fills_line, 0.0), max(fills_line, 0.0), wind_mw * plant.charge_efficiency
+    else:
+        kinks = 0.0, 0.0, most_import * plant.charge_efficiency
+    changes_mwh[0], changes_mwh[KNOTS - 1] = lowest, highest
+    for knot in range(3):
+        changes_mwh[knot + 1] = min(max(kinks[knot], lowest), highest)
+    for knot in range(KNOTS):
+        cash[knot] = best_cash(plant, wind_mw, price, changes_mwh[knot])
