@@ -13,6 +13,12 @@ NAMESPACE = "windstore"
 # Named as text, so that only the problem in use is imported.
 PROBLEMS = {
     "WST-v0": "windstore_env.wst.problem:WST",
+    "TwoSettlement-v0": "windstore_env.contracts.problem:TwoSettlement",
+    "DayAhead-v0": "windstore_env.contracts.problem:DayAhead",
+    "DayAheadAuction-v0": "windstore_env.contracts.problem:DayAheadAuction",
+    "Intraday-v0": "windstore_env.intraday.problem:Intraday",
+    "NextPeriodBid-v0": "windstore_env.next_period.problem:NextPeriodBid",
+    "DelayedBid-v0": "windstore_env.delayed_bid.problem:DelayedBid",
 }
 
 
