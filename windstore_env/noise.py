@@ -52,10 +52,9 @@ class Noise:
         return uniforms(self.seeds, self.episodes, stream, rows)
 
     def normal(self, stream: int, rows: int) -> Array:
-        from scipy.special import ndtri
+        from windstore_env.normal_quantile import to_normal
 
-        draws = self.uniform(stream, rows)
-        return ndtri(draws, out=draws)
+        return to_normal(self.uniform(stream, rows))
 
     def choice(self, stream: int, rows: int, cumulative: Array) -> Array:
         """Independent indices. Row t is drawn from `cumulative[t % len(cumulative)]`."""

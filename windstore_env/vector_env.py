@@ -83,7 +83,9 @@ class WindstoreVectorEnv(VectorEnv):
         # Copies, so that a caller who edits `info` cannot reach the state. Gymnasium wants a mask for each.
         info, present = {}, np.ones(self.num_envs, dtype=bool)
         for name, values in flows.items():
-            info[name], info[f"_{name}"] = np.full(self.num_envs, values), present
+            is_array = isinstance(values, np.ndarray) and values.shape == present.shape
+            info[name] = values.copy() if is_array else np.full(self.num_envs, values)
+            info[f"_{name}"] = present
         return self._episodes.observe(), cash, terminated, truncated, info
 
     def render(self) -> Any:
