@@ -59,3 +59,11 @@ def wait_for_ever(folder):
     while True:
         report_progress(0.1)
         time.sleep(0.05)
+
+
+def wait_for_signal(folder, number):
+    """Notes which Dask worker it runs under, and returns once `go` exists."""
+    Path(folder, f"{os.getppid()}.busy").touch()
+    while not Path(folder, "go").exists():
+        time.sleep(0.02)
+    return number
