@@ -25,25 +25,11 @@ def rounded_normal_weights(means: Array, deviation: float, reach: int) -> Array:
 
 
 @compiled()
-def find_spikes(residuals: Array, reversion: float, band: float) -> Array:
-    """Step 3 of section 6.4: each hour's spike, or zero where the residual stays within the band."""
-    spikes = np.zeros_like(residuals)
-    deviation = residuals[0]
-    for hour in range(1, len(residuals)):
-        deviation *= 1 - reversion
-        if abs(residuals[hour] - deviation) > band:
-            spikes[hour] = residuals[hour] - deviation
-        else:
-            deviation = residuals[hour]
-    return spikes
-
-
-@compiled()
 def track_deviation(residuals: Array, reversion: float, band: float) -> Array:
     """The mean-reverting part, from past and present residuals only.
 
-    It follows a surprise up to the band and calls the rest a spike. Ignoring large surprises altogether,
-    as the calibration does, would lose track of a price that moves and then stays.
+    It follows a surprise up to the band and calls the rest a spike. Ignoring large surprises altogether
+    would lose track of a price that moves and then stays.
     """
     deviations = np.empty_like(residuals)
     deviation = 0.0

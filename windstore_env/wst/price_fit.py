@@ -1,41 +1,50 @@
-"""Fitting the price model (Zhou et al., section 6.4), and reading real prices in its terms."""
+"""Fitting the price model (Zhou et al., section 6.4), and reading real prices in its terms.
+
+As in the paper, the seasonal part and the reversion are regressions on the hours without a spike, and a
+spike is a jump of more than 2.7 volatilities. The paper measures it from the last calm hour and never takes
+a spike back. Where prices move and then stay, that calls the whole stretch spikes, which lowers the
+volatility, which finds more spikes. Here a jump is measured from the median of the hours around it, which
+follows a lasting move, and each pass judges every hour afresh, starting from the narrowest band allowed.
+"""
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
 from windstore_env.clock import Calendar
-from windstore_env.errors import InputError, warn
+from windstore_env.errors import InputError
 from windstore_env.ops import Array
-from windstore_env.wst.kernels import find_spikes, track_deviation
+from windstore_env.wst.kernels import track_deviation
 from windstore_env.wst.price import MIN_REVERSION, PriceModel
 
 SPIKE_DEVIATIONS = 2.7
-_MAX_SPIKE_SHARE = 0.5
+_MAX_SPIKE_SHARE = 0.2
+_MEDIAN_HOURS = 7
+# A few hours on the band's edge can change sides for ever, long after the parameters have settled.
+_MAX_PASSES = 15
 _SCALE_MEMORY_HOURS = 72
 _SCALE_LIMITS = (0.05, 20.0)
 
 
 def fit_price(prices: Array, calendar: Calendar) -> PriceModel:
-    """Alternate between the regression and the search for spikes, until no new spike is found."""
+    """Alternate between the regressions and the search for spikes, until the spikes stay the same."""
     if np.ptp(prices) == 0:
         raise InputError(f"The price is {prices[0]:g} in every hour of the fit, so no model can be fitted.")
-    spiked = np.zeros(len(prices), dtype=bool)
+    calm, volatility = np.ones(len(prices), dtype=bool), 0.0
     # Keeps rounding error from counting as spikes where the seasonal part explains everything.
     least_band = 1e-6 * np.ptp(prices)
-    while True:
-        model = _fit_seasonal(prices, calendar, ~spiked)
+    model = _fit_seasonal(prices, calendar, calm)
+    for _ in range(_MAX_PASSES):
         residuals = prices - model.seasonal(calendar)
-        reversion, volatility = _fit_reversion(residuals, ~spiked)
-        band = max(SPIKE_DEVIATIONS * volatility, least_band)
-        spikes = find_spikes(residuals, reversion, band)
-        widened = spiked | (spikes != 0)
-        if widened.sum() == spiked.sum():
+        jumps = residuals - median_filter(residuals, _MEDIAN_HOURS, mode="mirror")
+        widest_share = np.quantile(np.abs(jumps), 1 - _MAX_SPIKE_SHARE)
+        band = max(SPIKE_DEVIATIONS * volatility, widest_share, least_band)
+        earlier, calm = calm, np.abs(jumps) <= band
+        model = _fit_seasonal(prices, calendar, calm)
+        reversion, volatility = _fit_reversion(prices - model.seasonal(calendar), calm)
+        if np.array_equal(calm, earlier):
             break
-        if widened.mean() > _MAX_SPIKE_SHARE:
-            warn("The price calibration stopped early, as half of all hours looked like spikes.")
-            break
-        spiked = widened
-    return model.replace(reversion=reversion, volatility=volatility, **_spike_law(spikes, band))
+    return model.replace(reversion=reversion, volatility=volatility, **_spike_law(jumps * ~calm, band))
 
 
 def read_prices(model: PriceModel, prices: Array, calendar: Calendar) -> tuple[Array, Array]:
