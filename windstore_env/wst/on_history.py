@@ -10,13 +10,18 @@ from windstore_env.errors import InputError, warn
 from windstore_env.history import History
 from windstore_env.ops import Array
 from windstore_env.scenarios import Replay
+from windstore_env.wst.outlook import forecast, hours_announced, recent_error
 from windstore_env.wst.price_fit import fit_price, read_prices
-from windstore_env.wst.problem import WST
+from windstore_env.wst.problem import OUTLOOK_HOURS, WST, Outlook
 from windstore_env.wst.wind_fit import fit_power, fit_speed, speed_for_power
 
 MIN_FIT_HOURS = 7 * 24
 # Above any wind ever measured, so the column has another unit or a marker for missing values.
 _MAX_SPEED = 120.0
+# On the market's clock, the day before delivery.
+_WIND_FORECAST_HOUR, _DAY_AHEAD_PRICE_HOUR = 10, 13
+# Older hours have all but faded from the outlook.
+_OUTLOOK_PAST_HOURS = 365 * 24
 
 
 def fit(past: History, settings: Mapping[str, Any]) -> WST:
@@ -28,7 +33,10 @@ def fit(past: History, settings: Mapping[str, Any]) -> WST:
     chosen = WST.create(settings)
     calendar = local_calendar(past.times, chosen.timezone)
     wind_column, price_column = WST.history_columns(past)
-    fitted: dict[str, Any] = {"price": fit_price(past[price_column], calendar)}
+    fitted: dict[str, Any] = {
+        "price": fit_price(past[price_column], calendar),
+        "outlook_hours": OUTLOOK_HOURS,
+    }
     if wind_column == "wind_speed":
         fitted["wind"] = fit_speed(_speeds(past), calendar, chosen.wind.power_curve_mw)
     elif "turbines" in settings:
@@ -52,13 +60,30 @@ def replay(problem: WST, history: History, first_hour: int) -> Replay:
         speeds = speed_for_power(wind_mw / max(problem.turbines, 1), curve)
     prices = history[price_column]
     scale, deviation = read_prices(problem.price, prices, local_calendar(history.times, problem.timezone))
+    paths = [_traded(values, first_hour) for values in (wind_mw, speeds, prices, deviation, scale)]
+    outlook = _outlook(problem, history, wind_mw, first_hour) if problem.outlook_hours else None
+    return Replay(history.times[first_hour:], problem.scenarios(paths, outlook))
 
-    def traded(values: Array) -> Array:
-        # The row after the last hour is only observed.
-        return np.append(values[first_hour:], values[-1])
 
-    scenario = problem.scenarios(*map(traded, (wind_mw, speeds, prices, deviation, scale)))
-    return Replay(history.times[first_hour:], scenario)
+def _outlook(problem: WST, history: History, wind_mw: Array, first_hour: int) -> Outlook:
+    skipped = max(first_hour - _OUTLOOK_PAST_HOURS, 0)
+    recent, leads = history.between(skipped, len(history)), problem.outlook_hours
+    calendar = local_calendar(recent.times, problem.timezone)
+
+    def expected(values: Array, announcement: str, hour_of_release: int) -> Array:
+        announced = recent.columns.get(announcement, np.full(len(recent), np.nan))
+        return forecast(values, announced, hours_announced(calendar, hour_of_release), leads)
+
+    prices = recent[WST.history_columns(history)[1]]
+    price = expected(prices, "day_ahead_price", _DAY_AHEAD_PRICE_HOUR)
+    wind = expected(wind_mw[skipped:], "wind_forecast_mw", _WIND_FORECAST_HOUR)
+    parts = recent_error(prices, price[0]), price, np.maximum(wind, 0)
+    return Outlook(*(_traded(part, first_hour - skipped) for part in parts))
+
+
+def _traded(values: Array, first_hour: int) -> Array:
+    # The row after the last hour is only observed.
+    return np.concatenate([values[..., first_hour:], values[..., -1:]], axis=-1)
 
 
 def _speeds(history: History) -> Array:

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from windstore_env.clock import HOUR, Calendar, TimeZone, UtcHour, format_times, local_calendar, parse_hour
 from windstore_env.history import History
@@ -22,6 +23,8 @@ from windstore_env.wst.price import PriceModel
 from windstore_env.wst.wind import WindModel
 
 MAX_HOURS = 10 * 8784
+# Reaches the end of tomorrow from the hour at which its day-ahead prices come out.
+OUTLOOK_HOURS = 36
 
 
 class Observation(NamedTuple):
@@ -42,6 +45,25 @@ class Observation(NamedTuple):
         return cls(*observed[: len(cls._fields)])
 
 
+class Outlook(NamedTuple):
+    """The entries after those, if `outlook_hours` is set. Row k - 1 of the last two is for k hours on."""
+
+    price_error: Array
+    price: Array
+    wind_mw: Array
+
+    @classmethod
+    def of(cls, observed: Array) -> "Outlook":
+        first = len(Observation._fields)
+        return cls(observed[first], *np.split(observed[first + 1 :], 2))
+
+    def channels(self) -> dict[str, Array]:
+        named = {"price_error": self.price_error}
+        for name, rows in (("price", self.price), ("wind_mw", self.wind_mw)):
+            named |= {f"expected_{name}_{lead}": row for lead, row in enumerate(rows, 1)}
+        return named
+
+
 class WST(Problem):
     """Wind, storage and a transmission line at a real-time price (Zhou et al.)."""
 
@@ -52,6 +74,7 @@ class WST(Problem):
         Panel("Energy (MWh)", ("wind_mwh", "sold_mwh", "bought_mwh")),
         Panel("Battery (MWh)", ("level_mwh",)),
     )
+    optional_columns: ClassVar[tuple[str, ...]] = ("day_ahead_price", "wind_forecast_mw")
 
     storage_mwh: float = parameter(600.0, "MWh", "Energy capacity of the battery", ge=0, le=1e7)
     storage_hours: float = parameter(10.0, "h", "Time to fill or empty the battery", gt=0, le=1e5)
@@ -66,6 +89,9 @@ class WST(Problem):
     line_efficiency: float = parameter(0.97, "", "Share that crosses the line (τ)", gt=0, le=1)
     wear_per_mwh: float = parameter(0.0, "per MWh", "Cost of each MWh taken from the battery", ge=0, le=1e9)
     discount: float = parameter(0.99999, "per hour", "Discount factor (δ)", gt=0, le=1)
+    outlook_hours: int = parameter(
+        0, "h", f"Hours of expected price and wind to observe ({OUTLOOK_HOURS} once fitted)", ge=0, le=48
+    )
     price: PriceModel = PriceModel()
     wind: WindModel = WindModel()
 
@@ -87,6 +113,7 @@ class WST(Problem):
         model = processes(self)
         seasonal = np.array([model.seasonal_price.min(), model.seasonal_price.max()])
         deviation = model.deviations[[0, -1]]
+        outlook = model.outlook(self.outlook_hours).channels() if self.outlook_hours else {}
         return (
             Observed("level_mwh", 0, self.storage_mwh),
             Observed("hours_left", 0, self.hours),
@@ -97,6 +124,7 @@ class WST(Problem):
             Observed("seasonal_price", *seasonal),
             Observed("price_deviation", *deviation, open_ended=True),
             Observed("price_scale", 0, 2, open_ended=True),
+            *(Observed(name, row.min(), row.max(), open_ended=True) for name, row in outlook.items()),
         )
 
     def sample(self, noise: Noise) -> Scenarios:
@@ -107,16 +135,17 @@ class WST(Problem):
         deviation = model.deviations[node]
         price = model.seasonal_price[:, None] + deviation
         price += model.spikes[spike]
-        return self.scenarios(model.wind_mw[speed], speed, price, deviation, 1.0)
+        return self.scenarios((model.wind_mw[speed], speed, price, deviation, 1.0))
 
-    def scenarios(
-        self, wind_mw: Array, wind_speed: Array, price: Array, deviation: Array, scale: Array | float
-    ) -> Scenarios:
-        """Add the clock to paths of wind and prices. The channels are the observation without the level."""
+    def scenarios(self, paths: Values, outlook: Outlook | None = None) -> Scenarios:
+        """The observation without the level, from paths of wind power, speed, price, deviation and scale."""
         model = processes(self)
         clock = np.arange(self.hours, -1, -1), model.calendar.hour_of_day
-        channels = (*clock, wind_mw, wind_speed, price, model.seasonal_price, deviation, scale)
-        return Scenarios(dict(zip(Observation._fields[1:], channels, strict=True)))
+        channels = (*clock, *paths[:3], model.seasonal_price, *paths[3:])
+        named = dict(zip(Observation._fields[1:], channels, strict=True))
+        if self.outlook_hours:
+            named |= (outlook or model.outlook(self.outlook_hours)).channels()
+        return Scenarios(named)
 
     def initial_state(self, now: Values) -> Values:
         return (0.0,)
@@ -191,7 +220,7 @@ class Processes:
     def __init__(self, problem: WST) -> None:
         times = parse_hour(problem.start) + np.arange(problem.hours + 1) * HOUR
         self.calendar: Calendar = local_calendar(times, problem.timezone)
-        self.wind = problem.wind
+        self.wind, self.price = problem.wind, problem.price
         self.wind_mw = problem.turbines * np.array(problem.wind.power_curve_mw)
         self.seasonal_speed = problem.wind.seasonal(self.calendar)
         self.seasonal_price = problem.price.seasonal(self.calendar)
@@ -201,6 +230,24 @@ class Processes:
     def wind_transitions(self, first_hour: int, end_hour: int) -> Array:
         """The speed's transition matrix out of each of these hours."""
         return self.wind.transitions(self.seasonal_speed[first_hour : end_hour + 1])
+
+    def outlook(self, leads: int) -> Outlook:
+        """The model announces nothing, so its outlook is the season's: one for all scenarios."""
+        mean_spike = self.spikes @ self.spike_probabilities
+        shocks = self.price.volatility * np.sqrt(3) * np.array([[-1], [0], [1]])
+        error = np.array([1, 4, 1]) / 6 @ np.abs(shocks + self.spikes - mean_spike) @ self.spike_probabilities
+        # The power curve is far from straight, so it is averaged over the speed's long-run spread.
+        spread = self.wind.volatility / np.sqrt(max(1 - self.wind.persistence**2, 1e-2))
+        points, weights = np.polynomial.hermite_e.hermegauss(15)
+        powers = np.interp(self.seasonal_speed[:, None] + spread * points, self.wind.speeds, self.wind_mw)
+
+        def ahead(values: Array) -> Array:
+            return sliding_window_view(np.pad(values, (0, leads), mode="edge")[1:], len(values))
+
+        errors = np.full(len(powers), error)
+        return Outlook(
+            errors, ahead(self.seasonal_price + mean_spike), ahead(powers @ weights / weights.sum())
+        )
 
 
 processes = lru_cache(maxsize=16)(Processes)

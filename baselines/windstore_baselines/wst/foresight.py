@@ -46,16 +46,28 @@ def plan_value(plant: Plant, wind_mw: Array, prices: Array, discount: float) -> 
     changes, cash = np.empty(KNOTS), np.empty(KNOTS)
     value, pieces, widths[0] = 0.0, 1, plant.storage_mwh
     for hour in range(len(prices) - 1, -1, -1):
-        _, pieces = _cut(widths, slopes, pieces, 0.0, plant.storage_mwh * plant.retention)
-        for piece in range(pieces):
-            widths[piece] /= plant.retention
-            slopes[piece] *= discount * plant.retention
         fill_knots(plant, wind_mw[hour], prices[hour], changes, cash)
-        pieces = _merge_payoff(widths, slopes, pieces, changes, cash)
-        # The merged function starts at the level from which a full charge would just reach empty.
-        skipped, pieces = _cut(widths, slopes, pieces, changes[-1], plant.storage_mwh)
-        value = discount * value + cash[-1] + skipped
+        gain, pieces = step_back(plant, widths, slopes, pieces, changes, cash, discount)
+        value = discount * value + gain
     return value, widths[:pieces], slopes[:pieces]
+
+
+@compiled()
+def step_back(
+    plant: Plant, widths: Array, slopes: Array, pieces: int, changes: Array, cash: Array, discount: float
+) -> tuple[float, int]:
+    """Put an hour with these knots before a value's pieces, in place: leave room for KNOTS more.
+
+    Returns what the hour adds at an empty battery, and the new number of pieces.
+    """
+    _, pieces = _cut(widths, slopes, pieces, 0.0, plant.storage_mwh * plant.retention)
+    for piece in range(pieces):
+        widths[piece] /= plant.retention
+        slopes[piece] *= discount * plant.retention
+    pieces = _merge_payoff(widths, slopes, pieces, changes, cash)
+    # The merged function starts at the level from which a full charge would just reach empty.
+    skipped, pieces = _cut(widths, slopes, pieces, changes[-1], plant.storage_mwh)
+    return cash[-1] + skipped, pieces
 
 
 @compiled()
