@@ -17,7 +17,10 @@ from windstore_env.ops import Array
 
 # In grid steps: a knot this close to a grid point is on it.
 _ON_GRID = 1e-9
+# Moves whose worths differ by less than this share are equal.
+_TIE = 1e-12
 _index = np.uint64
+VECTOR_MATH = {"nnan", "nsz", "contract", "arcp"}
 
 
 @compiled(inline="always")
@@ -33,11 +36,11 @@ def bracket_slopes(values: Array, lowest_before: Array, highest_after: Array) ->
 
 
 @compiled(inline="always")
-def _count_above(falling: Array, bound: float) -> int:
+def _count_at_least(falling: Array, bound: float) -> int:
     low, high = 0, len(falling)
     while low < high:
         middle = (low + high) >> 1
-        if falling[_index(middle)] > bound:
+        if falling[_index(middle)] >= bound:
             low = middle + 1
         else:
             high = middle
@@ -45,7 +48,15 @@ def _count_above(falling: Array, bound: float) -> int:
 
 
 @compiled(inline="always")
-def _try_change(best: Array, values: Array, change: float, payoff: float) -> None:
+def _offer(best: Array, chosen: Array | None, level: np.uint64, worth: float, change: float) -> None:
+    """Changes are offered in rising order, so the highest of equal ones stays."""
+    if chosen is not None:
+        chosen[level] = change if worth >= best[level] - _TIE * abs(worth) else chosen[level]
+    best[level] = max(best[level], worth)
+
+
+@compiled(inline="always")
+def _try_change(best: Array, chosen: Array | None, values: Array, change: float, payoff: float) -> None:
     whole = math.floor(change + _ON_GRID)
     part = change - whole
     reach = 1 if part > _ON_GRID else 0
@@ -53,39 +64,51 @@ def _try_change(best: Array, values: Array, change: float, payoff: float) -> Non
     level, below, above = _index(first), _index(first + whole), _index(first + whole + reach)
     for i in range(_index(max(end - first, 0))):
         reached = values[below + i] + part * (values[above + i] - values[below + i])
-        best[level + i] = max(best[level + i], payoff + reached)
+        _offer(best, chosen, level + i, payoff + reached, change)
 
 
 @compiled(inline="always")
-def _try_target(best: Array, target: int, worth: float, low: float, high: float, slope: float) -> None:
+def _try_target(
+    best: Array, chosen: Array | None, target: int, worth: float, low: float, high: float, slope: float
+) -> None:
     """Move to `target` by a change from `low` to `high`; `worth` is the total for a change of `low`."""
     first, end = max(0, math.ceil(target - high)), min(len(best), math.floor(target - low) + 1)
     at_first, level = worth + slope * (target - first - low), _index(first)
     for i in range(_index(max(end - first, 0))):
-        best[level + i] = max(best[level + i], at_first - slope * np.int32(i))
+        _offer(best, chosen, level + i, at_first - slope * np.int32(i), float(target - first) - np.int32(i))
 
 
 @compiled(inline="always")
 def maximise_levels(
-    best: Array, values: Array, lowest_before: Array, highest_after: Array, changes: Array, payoffs: Array
+    best: Array,
+    values: Array,
+    lowest_before: Array,
+    highest_after: Array,
+    changes: Array,
+    payoffs: Array,
+    chosen: Array | None,
 ) -> None:
-    """Fill `best`. `changes` rise and span zero; `bracket_slopes` has filled the two slope arrays."""
+    """Fill `best`, and `chosen` if given with the changes that earn it: of equal ones, the highest.
+
+    `changes` rise and span zero; `bracket_slopes` has filled the two slope arrays.
+    """
     last = len(values) - 1
     for level in range(last + 1):
         best[level] = -np.inf
-    _try_change(best, values, changes[0], payoffs[0])
+    _try_change(best, chosen, values, changes[0], payoffs[0])
     for knot in range(1, len(changes)):
         low, high = changes[knot - 1], changes[knot]
         if high - low <= _ON_GRID:
             continue
-        _try_change(best, values, high, payoffs[knot])
         slope = (payoffs[knot] - payoffs[knot - 1]) / (high - low)
         # The margin keeps rounding noise on a flat stretch from counting as many peaks.
-        flat = -slope + 1e-14 * abs(values[0])
-        for peak in range(_count_above(lowest_before, flat), _count_above(highest_after, flat) + 1):
-            rises = peak == 0 or values[peak] - values[peak - 1] > flat
-            if rises and (peak == last or values[peak + 1] - values[peak] <= flat):
-                _try_target(best, peak, payoffs[knot - 1] + values[peak], low, high, slope)
+        noise = 1e-14 * (abs(values[0]) + abs(values[last]) + abs(payoffs[knot]) / min(high - low, 1.0))
+        flat = -slope - noise
+        for peak in range(_count_at_least(lowest_before, flat), _count_at_least(highest_after, flat) + 1):
+            rises = peak == 0 or values[peak] - values[peak - 1] >= flat
+            if rises and (peak == last or values[peak + 1] - values[peak] < flat):
+                _try_target(best, chosen, peak, payoffs[knot - 1] + values[peak], low, high, slope)
+        _try_change(best, chosen, values, high, payoffs[knot])
 
 
 @compiled(inline="always")
@@ -106,7 +129,7 @@ def best_change(values: Array, level: float, changes: Array, payoffs: Array) -> 
         target, top = max(level + low, 0.0), min(level + high, len(values) - 1.0)
         while target <= top:
             worth = payoffs[knot - 1] + slope * (target - level - low) + interpolate(values, target)
-            if worth >= best_worth - 1e-12 * abs(worth):
+            if worth >= best_worth - _TIE * abs(worth):
                 best, best_worth = target - level, max(worth, best_worth)
             if target == top:
                 break

@@ -5,14 +5,19 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from windstore_baselines.level_grid import best_change, bracket_slopes, interpolate, maximise_levels
+from windstore_baselines.level_grid import (
+    VECTOR_MATH,
+    best_change,
+    bracket_slopes,
+    interpolate,
+    maximise_levels,
+)
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots
 from windstore_env.compiled import compiled
 from windstore_env.ops import Array
 
-# Less likely moves of the wind change nothing above rounding error.
-_NEGLIGIBLE_PROBABILITY = 1e-14
-_VECTOR_MATH = {"nnan", "nsz", "contract", "arcp"}
+# Anything less likely changes nothing above rounding error.
+NEGLIGIBLE_PROBABILITY = 1e-14
 
 
 class Market(NamedTuple):
@@ -24,6 +29,8 @@ class Market(NamedTuple):
     spikes: Array
     spike_probabilities: Array
     discount: float
+    # A lower price counts as this one.
+    lowest_price: float
 
 
 @compiled(inline="always")
@@ -32,38 +39,61 @@ def _add_scaled(total: Array, weight: float, values: Array) -> None:
         total[i] += weight * values[i]
 
 
-@compiled(fastmath=_VECTOR_MATH)
+@compiled(inline="always")
+def _leak(kept: Array, retention: float) -> None:
+    """From the value of a level in the next hour to its value when left in this one."""
+    if retention < 1:
+        # Downwards, as each level reads only those at or below it.
+        for level in range(len(kept) - 1, 0, -1):
+            kept[level] = interpolate(kept, level * retention)
+
+
+@compiled(inline="always")
+def settled_prices(plant: Plant, lowest_before: Array, highest_after: Array) -> tuple[float, float]:
+    """Below the first price and above the second, the decision no longer changes with the price."""
+    step_mwh = plant.storage_mwh / len(lowest_before)
+    sale = plant.line_efficiency * plant.discharge_efficiency
+    cheap = min(lowest_before[len(lowest_before) - 1], 0.0) / step_mwh / sale
+    return cheap, (max(highest_after[0], 0.0) / step_mwh + plant.wear_per_mwh) / sale
+
+
+@compiled(inline="always")
+def fill_grid_knots(
+    plant: Plant, wind_mw: float, price: float, steps: int, changes: Array, cash: Array
+) -> None:
+    """The payoff's knots, with the changes in grid steps."""
+    fill_knots(plant, wind_mw, price, changes, cash)
+    for knot in range(KNOTS):
+        changes[knot] /= plant.storage_mwh / steps
+
+
+@compiled(fastmath=VECTOR_MATH)
 def _average_over_spikes(
     plant: Plant, market: Market, wind_mw: float, calm_price: float, kept: Array, worth: Array, scratch: Array
 ) -> None:
     """Add to `worth` each level's value before the spike is seen, given the value `kept` of each next one."""
     steps = len(kept) - 1
-    step_mwh = plant.storage_mwh / steps
     best, lowest_before, highest_after = scratch[0, : steps + 1], scratch[1, :steps], scratch[2, :steps]
     changes, cash = scratch[3, :KNOTS], scratch[4, :KNOTS]
     bracket_slopes(kept, lowest_before, highest_after)
 
-    # Beyond these prices the decision no longer changes, so the value is linear in the price and all such
-    # spikes can be replaced by their mean.
-    sale = plant.line_efficiency * plant.discharge_efficiency
-    dear = (max(highest_after[0], 0.0) / step_mwh + plant.wear_per_mwh) / sale
-    cheap = min(lowest_before[steps - 1], 0.0) / step_mwh / sale
+    # Spikes that share a decision can be replaced by their mean, as the value is linear in the price.
+    cheap, dear = settled_prices(plant, lowest_before, highest_after)
+    cheap = max(cheap, market.lowest_price)
     spikes, mass, moment = len(market.spikes), 0.0, 0.0
     for spike in range(spikes):
-        price = calm_price + market.spikes[spike]
+        price = max(calm_price + market.spikes[spike], market.lowest_price)
         mass += market.spike_probabilities[spike]
         moment += market.spike_probabilities[spike] * price
         if spike + 1 < spikes and (price > dear or calm_price + market.spikes[spike + 1] < cheap):
             continue
-        fill_knots(plant, wind_mw, moment / mass, changes, cash)
-        for knot in range(KNOTS):
-            changes[knot] /= step_mwh
-        maximise_levels(best, kept, lowest_before, highest_after, changes, cash)
+        fill_grid_knots(plant, wind_mw, moment / mass, steps, changes, cash)
+        maximise_levels(best, kept, lowest_before, highest_after, changes, cash, None)
         _add_scaled(worth, mass, best)
         mass, moment = 0.0, 0.0
 
 
-@compiled(fastmath=_VECTOR_MATH)
+@compiled(fastmath=VECTOR_MATH)
 def _back_up_speed(
     plant: Plant,
     market: Market,
@@ -78,7 +108,7 @@ def _back_up_speed(
     after_wind, kept = np.zeros((nodes, levels)), np.empty(levels)
     scratch = np.empty((5, max(levels, KNOTS)))
     for speed in range(len(next_speeds)):
-        if next_speeds[speed] > _NEGLIGIBLE_PROBABILITY:
+        if next_speeds[speed] > NEGLIGIBLE_PROBABILITY:
             _add_scaled(after_wind.reshape(-1), next_speeds[speed], later[speed].reshape(-1))
     worth[:] = 0.0
     for node in range(nodes):
@@ -86,10 +116,7 @@ def _back_up_speed(
         for target in range(nodes):
             if market.lattice[node, target] > 0:
                 _add_scaled(kept, market.discount * market.lattice[node, target], after_wind[target])
-        if plant.retention < 1:
-            # Downwards, as each level reads only those at or below it.
-            for level in range(levels - 1, 0, -1):
-                kept[level] = interpolate(kept, level * plant.retention)
+        _leak(kept, plant.retention)
         for level in range(levels):
             gains[node, level] = kept[level] - kept[0]
         calm_price = seasonal_price + market.deviations[node]
@@ -121,32 +148,44 @@ def sweep_back(
     return later
 
 
-@compiled()
-def decide(
-    plant: Plant,
-    gains: Array,
-    hours: Array,
-    speeds: Array,
-    nodes: Array,
-    levels_mwh: Array,
-    wind_mw: Array,
-    prices: Array,
-    scales: Array,
-) -> Array:
-    """Inventory changes in MWh. On a history `speeds` and `nodes` fall between grid points."""
-    _, speed_count, node_count, levels = gains.shape
-    step_mwh = plant.storage_mwh / (levels - 1)
-    decided, kept = np.empty(len(hours)), np.empty(levels)
+@compiled(fastmath=VECTOR_MATH)
+def plan_back(plant: Plant, wind_mw: Array, prices: Array, discount: float, gains: Array) -> None:
+    """Step `gains` back over hours of known wind and prices, to the level left by the hour before them."""
+    steps = len(gains) - 1
+    best, lowest_before, highest_after = np.empty(steps + 1), np.empty(steps), np.empty(steps)
     changes, cash = np.empty(KNOTS), np.empty(KNOTS)
-    for i in range(len(hours)):
+    for hour in range(len(prices) - 1, -1, -1):
+        bracket_slopes(gains, lowest_before, highest_after)
+        fill_grid_knots(plant, wind_mw[hour], prices[hour], steps, changes, cash)
+        maximise_levels(best, gains, lowest_before, highest_after, changes, cash, None)
+        empty = best[0]
+        for level in range(steps + 1):
+            gains[level] = discount * (best[level] - empty)
+        _leak(gains, plant.retention)
+
+
+@compiled()
+def blend(gains: Array, speeds: Array, nodes: Array, scales: Array) -> Array:
+    """A row of an hour's gains for each state. On a history `speeds` and `nodes` fall between grid points."""
+    speed_count, node_count, levels = gains.shape
+    rows = np.zeros((len(speeds), levels))
+    for i in range(len(speeds)):
         speed, node = min(int(speeds[i]), speed_count - 2), min(int(nodes[i]), node_count - 2)
-        kept[:] = 0.0
         for up in range(2):
             for across in range(2):
                 weight = (1 - abs(speeds[i] - speed - up)) * (1 - abs(nodes[i] - node - across))
                 if weight > 0:
-                    _add_scaled(kept, weight * scales[i], gains[hours[i], speed + up, node + across])
-        fill_knots(plant, wind_mw[i], prices[i], changes, cash)
-        changes /= step_mwh
-        decided[i] = step_mwh * best_change(kept, levels_mwh[i] / step_mwh, changes, cash)
+                    _add_scaled(rows[i], weight * scales[i], gains[speed + up, node + across])
+    return rows
+
+
+@compiled()
+def decide(plant: Plant, gains: Array, levels_mwh: Array, wind_mw: Array, prices: Array) -> Array:
+    """Inventory changes in MWh, each against its own row of `gains`."""
+    steps = gains.shape[1] - 1
+    step_mwh = plant.storage_mwh / steps
+    decided, changes, cash = np.empty(len(gains)), np.empty(KNOTS), np.empty(KNOTS)
+    for i in range(len(gains)):
+        fill_grid_knots(plant, wind_mw[i], prices[i], steps, changes, cash)
+        decided[i] = step_mwh * best_change(gains[i], levels_mwh[i] / step_mwh, changes, cash)
     return decided

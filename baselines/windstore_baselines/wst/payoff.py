@@ -21,31 +21,36 @@ class Plant(NamedTuple):
     line_efficiency: float
     retention: float
     wear_per_mwh: float
+    # The most that can arrive from the market in an hour.
+    import_mwh: float
 
 
 def plant_of(problem: WST) -> Plant:
-    return Plant(*(float(getattr(problem, name)) for name in Plant._fields))
+    limits = (float(getattr(problem, name)) for name in Plant._fields[:-1])
+    return Plant._make([*limits, float(problem.line_mw * problem.line_efficiency)])
+
+
+@compiled(inline="always")
+def best_flows(plant: Plant, wind_mw: float, price: float, change_mwh: float) -> tuple[float, float]:
+    """The energy generated, and the energy sold at the market (negative if bought)."""
+    drawn = (
+        change_mwh / plant.charge_efficiency if change_mwh > 0 else change_mwh * plant.discharge_efficiency
+    )
+    net = min(wind_mw - drawn, plant.line_mw) if price >= 0 else max(-drawn, -plant.import_mwh)
+    return net + drawn, net * plant.line_efficiency if net > 0 else net / plant.line_efficiency
 
 
 @compiled(inline="always")
 def best_cash(plant: Plant, wind_mw: float, price: float, change_mwh: float) -> float:
-    drawn = (
-        change_mwh / plant.charge_efficiency if change_mwh > 0 else change_mwh * plant.discharge_efficiency
-    )
-    if price >= 0:
-        net = min(wind_mw - drawn, plant.line_mw)
-    else:
-        net = max(-drawn, -plant.line_mw * plant.line_efficiency)
-    traded = net * plant.line_efficiency if net > 0 else net / plant.line_efficiency
-    return price * traded - plant.wear_per_mwh * max(-change_mwh, 0.0)
+    _, traded_mwh = best_flows(plant, wind_mw, price, change_mwh)
+    return price * traded_mwh - plant.wear_per_mwh * max(-change_mwh, 0.0)
 
 
 @compiled()
 def fill_knots(plant: Plant, wind_mw: float, price: float, changes_mwh: Array, cash: Array) -> None:
     """The KNOTS rising changes between which the cash flow is linear, from one limit to the other."""
-    most_import = plant.line_mw * plant.line_efficiency
     lowest = -min(plant.rate_mwh, plant.line_mw / plant.discharge_efficiency)
-    highest = min(plant.rate_mwh, (wind_mw + most_import) * plant.charge_efficiency)
+    highest = min(plant.rate_mwh, (wind_mw + plant.import_mwh) * plant.charge_efficiency)
     if price >= 0:
         surplus = wind_mw - plant.line_mw
         fills_line = (
@@ -53,7 +58,7 @@ def fill_knots(plant: Plant, wind_mw: float, price: float, changes_mwh: Array, c
         )
         kinks = min(fills_line, 0.0), max(fills_line, 0.0), wind_mw * plant.charge_efficiency
     else:
-        kinks = 0.0, 0.0, most_import * plant.charge_efficiency
+        kinks = 0.0, 0.0, plant.import_mwh * plant.charge_efficiency
     changes_mwh[0], changes_mwh[KNOTS - 1] = lowest, highest
     for knot in range(3):
         changes_mwh[knot + 1] = min(max(kinks[knot], lowest), highest)

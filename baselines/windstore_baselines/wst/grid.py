@@ -1,0 +1,81 @@
+"""The grid of battery levels: its limits, and its refinement until a value stops changing."""
+
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+from windstore_baselines.wst.payoff import Plant, plant_of
+from windstore_env.errors import InputError, warn
+from windstore_env.wst.problem import WST, processes
+
+TOLERANCE = 1e-4
+MAX_LEVELS = 20_001
+# Hours × wind speeds × price deviations × levels: some minutes of work.
+MAX_STATES = 20_000_000_000
+
+
+class Valued(Protocol):
+    @property
+    def value(self) -> float: ...
+
+
+Result = TypeVar("Result", bound=Valued)
+
+
+class Refined(NamedTuple, Generic[Result]):
+    result: Result
+    last_change: float | None
+    converged: bool
+
+
+def grid_plant(problem: WST) -> Plant:
+    """A battery of size zero becomes one that cannot move, so that its grid has a step."""
+    return plant_of(problem)._replace(storage_mwh=float(problem.storage_mwh or 1.0))
+
+
+def first_steps(problem: WST) -> int:
+    """A grid that resolves an hour's largest move and, for whole storage hours, holds the rate limit."""
+    if problem.rate_mwh == 0 or problem.line_mw == 0:
+        return 1
+    per_rate = 4 * max(problem.rate_mwh / problem.line_mw, 1.0)
+    hours = max(problem.storage_hours, 1.0)
+    return math.ceil(hours * math.ceil(min(max(per_rate, 40 / hours), MAX_LEVELS)))
+
+
+def most_levels(problem: WST) -> int:
+    model = processes(problem)
+    return min(MAX_LEVELS, MAX_STATES // (problem.hours * len(model.wind_mw) * len(model.deviations)))
+
+
+def checked_levels(problem: WST, levels: int) -> int:
+    if not isinstance(levels, int) or levels < 2:
+        raise InputError(f"levels={levels!r} is not valid: give a whole number from 2 up.")
+    if levels > (most := most_levels(problem)):
+        raise InputError(
+            f"This method would need at least {levels:,} battery levels, and over {problem.hours:,} hours "
+            f"its limit is {most:,}. Use fewer hours, a smaller or faster battery, or perfect-foresight."
+        )
+    return levels
+
+
+def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TOLERANCE) -> Refined[Result]:
+    """Halve the grid's step until that changes the value by less than half the tolerance.
+
+    The error falls at least in proportion to the step, so what remains is at most the last change.
+    """
+    if not isinstance(tolerance, float) or not 0 < tolerance < 1:
+        raise InputError(f"tolerance={tolerance!r} is not valid: give a share between 0 and 1, as 1e-4.")
+    steps = first_steps(problem)
+    checked_levels(problem, 2 * steps + 1)
+    coarser_value = on_grid(steps + 1).value
+    while True:
+        steps *= 2
+        result = on_grid(steps + 1)
+        change = abs(result.value - coarser_value)
+        if change <= tolerance / 2 * abs(result.value):
+            return Refined(result, change, True)
+        if 2 * steps + 1 > most_levels(problem):
+            warn(f"At the limit of {steps + 1:,} levels the value still moved by {change:.3g}.")
+            return Refined(result, change, False)
+        coarser_value = result.value
+        del result  # Frees the coarser table before the finer one is made.
