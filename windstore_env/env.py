@@ -12,6 +12,10 @@ from windstore_env.errors import InputError
 from windstore_env.noise import SEED_LIMIT, Noise
 from windstore_env.ops import FLOATS, Array, Values
 from windstore_env.rendering import RENDER_METADATA, Recording
+from windstore_env.scenarios import Scenarios
+
+# Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
+STEPS_AHEAD = 4096
 
 
 class WindstoreEnv(gymnasium.Env[Array, Array]):
@@ -36,6 +40,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         self._action_shape = self.action_space.shape
         self._seed: int | None = None
         self._episode = 0
+        self._drawn: tuple[range, Scenarios] | None = None
         self._rows: list[tuple[float, ...]] = []
         self._state: Values = ()
         self._step = self._last_step = self.case.steps
@@ -47,8 +52,8 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         self._episode += 1
         if seed is not None or self._seed is None:
             self._seed = int(self.np_random.integers(SEED_LIMIT)) if seed is None else seed % SEED_LIMIT
-            self._episode = 0
-        self._rows = self.case.scenarios(Noise.of(self._seed, self._episode)).rows_of(0)
+            self._episode, self._drawn = 0, None
+        self._rows = self._scenario(self._seed, self._episode)
         self._step = 0
         self._state = self.problem.initial_state(self._rows[0])
         if self._recording is not None:
@@ -80,3 +85,11 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
 
     def render(self) -> Any:
         return None if self._recording is None else self._recording.frame(0)
+
+    def _scenario(self, seed: int, episode: int) -> list[tuple[float, ...]]:
+        if self._drawn is None or episode not in self._drawn[0]:
+            # The batches double in size, so that a caller who seeds every episode pays for no others.
+            ahead = range(episode, episode + 1 + min(episode, STEPS_AHEAD // self._last_step))
+            self._drawn = ahead, self.case.scenarios(Noise.of(seed, ahead))
+        ahead, scenarios = self._drawn
+        return scenarios.rows_of(episode - ahead.start)
