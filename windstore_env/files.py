@@ -14,19 +14,22 @@ MAX_DOCUMENT_BYTES = 20_000_000
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """A kill or a full disk leaves the earlier file as it was."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    draft = path.parent / f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.tmp"
     try:
+        if path.is_dir():
+            raise ValueError("it is a folder, so name a file")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write {path}: {_reason(error)}.") from error
 
 
 def read_limited(path: Path, max_bytes: int) -> bytes:
@@ -37,8 +40,8 @@ def read_limited(path: Path, max_bytes: int) -> bytes:
                 content = file.read(max_bytes + 1)
             if len(content) <= max_bytes:
                 return content
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {_reason(error)}.") from error
     raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:,.0f} MB.")
 
 
@@ -57,9 +60,15 @@ def read_document(path: Path, kind: str, newest_version: int) -> tuple[int, dict
     if not isinstance(body, dict) or body.pop("format", None) != f"windstore-{kind}":
         raise InputError(f"{path} is not a windstore {kind} file.")
     version = body.pop("version", None)
-    if not isinstance(version, int) or not 1 <= version <= newest_version:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} is damaged: it has no format version.")
+    if version > newest_version:
         raise InputError(
-            f"{path} has format version {version!r}, and this windstore reads up to {newest_version}: "
+            f"{path} has format version {version}, and this windstore reads up to {newest_version}: "
             "upgrade windstore."
         )
     return version, body
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
