@@ -10,6 +10,7 @@ from windstore_env.errors import InputError
 from windstore_env.history import History, read_history
 from windstore_env.model_file import load_model
 from windstore_env.noise import Noise
+from windstore_env.parameters import Parameters
 from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of, problem_class
 from windstore_env.scenarios import Replay, Scenarios
@@ -17,11 +18,16 @@ from windstore_env.scenarios import Replay, Scenarios
 
 @dataclass(frozen=True)
 class Trading:
-    """A history without gaps, the hour at which trading starts, and its replay from there."""
+    """A history, the hour at which trading starts, and its replay from there.
+
+    Only the problem's optional columns can have gaps.
+    """
 
     history: History
     first_hour: int
     replay: Replay
+    # What the user set before the fit, or None where a saved model stands in for a fit.
+    settings: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,32 @@ class Case:
         channels = self.trading.replay.scenario.channels
         return Scenarios({name: values.repeat(noise.count, axis=1) for name, values in channels.items()})
 
+    def replace(self, /, **changes: Any) -> "Case":
+        """The case as it would have been built with these settings too."""
+        trading = self.trading
+        if trading is None:
+            return Case(self.problem.replace(**changes))
+        if trading.settings is None:
+            return _placed(self.problem.replace(**changes), trading.history, trading.first_hour, None)
+        settings = {**trading.settings, **changes}
+        problem = type(self.problem).fit(trading.history.before(trading.first_hour), settings)
+        return _placed(problem, trading.history, trading.first_hour, settings)
+
+    def refitted(self, first_hour: int, end_hour: int) -> "Case":
+        """These hours of the history, with the wind and price models fitted anew to all earlier ones.
+
+        Plain numbers describe the plant and the market's rules, so they stay as they were first fitted.
+        A contract cap that grew with a refit would let a policy pass the bound on the whole period.
+        """
+        trading, problem = self.trading, self.problem
+        if trading is None:
+            raise InputError("Only a problem on a history can be fitted anew.")
+        if trading.settings is not None and first_hour != trading.first_hour:
+            fitted = type(problem).fit(trading.history.before(first_hour), trading.settings)
+            models = {name: value for name, value in fitted if isinstance(value, Parameters | tuple)}
+            problem = problem.replace(**models)
+        return _placed(problem, trading.history.before(end_hour), first_hour, trading.settings)
+
 
 def build_case(
     env_id: str,
@@ -58,16 +90,25 @@ def build_case(
             raise InputError("A date to trade from needs a history.")
         return Case(problem)
 
-    raw = read_history(history)
-    complete = raw.without_gaps(kind.history_columns(raw))
+    complete = usable_history(kind, history)
     first_hour = _first_hour(complete, trade_from)
     if model is None:
         problem = kind.fit(complete.before(first_hour), settings)
-    placed = problem.for_period(complete.times[first_hour], len(complete) - first_hour)
+    case = _placed(problem, complete, first_hour, dict(settings) if model is None else None)
     for name in settings.keys() & kind.model_fields.keys():
-        if getattr(placed, name) != getattr(problem, name):
+        if getattr(case.problem, name) != getattr(problem, name):
             raise InputError(f"The history and the date to trade from decide {name!r}: leave it out.")
-    return Case(placed, Trading(complete, first_hour, placed.replay(complete, first_hour)))
+    return case
+
+
+def usable_history(kind: type[Problem], source: Any) -> History:
+    """The columns that a problem needs, without gaps, and over the same hours those it can do without."""
+    raw = read_history(source)
+    complete = raw.without_gaps(kind.history_columns(raw))
+    first_hour = int((complete.start - raw.start) // HOUR)
+    period = raw.between(first_hour, first_hour + len(complete))
+    optional = {name: period[name] for name in kind.optional_columns if period.has(name)}
+    return History(raw.name, complete.start, {**optional, **complete.columns})
 
 
 def case_of(env: Any) -> Case:
@@ -78,6 +119,11 @@ def case_of(env: Any) -> Case:
     if not isinstance(case, Case):
         raise InputError(f"Expected an environment from gymnasium.make('windstore/...'), not {env!r}.")
     return case
+
+
+def _placed(problem: Problem, history: History, first_hour: int, settings: Mapping[str, Any] | None) -> Case:
+    placed = problem.for_period(history.times[first_hour], len(history) - first_hour)
+    return Case(placed, Trading(history, first_hour, placed.replay(history, first_hour), settings))
 
 
 def _saved(kind: type[Problem], env_id: str, model: str | Path | Problem) -> Problem:

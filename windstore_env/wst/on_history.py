@@ -1,6 +1,7 @@
 """WST on real data: the fit to a history's past, and the replay of the rest."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,14 @@ def fit(past: History, settings: Mapping[str, Any]) -> WST:
         raise InputError(f"{past.name} gives the whole farm's power as wind_mw: leave out 'turbines'.")
     else:
         fitted |= {"wind": fit_power(np.maximum(past["wind_mw"], 0), calendar), "turbines": 1}
-    return WST().replace(start=format_times(past.times[-1] + HOUR), **fitted).replace(**settings)
+    problem = WST().replace(start=format_times(past.times[-1] + HOUR), **fitted).replace(**settings)
+    peak_mw = problem.turbines * max(problem.wind.power_curve_mw)
+    if "line_mw" not in settings and peak_mw > 2 * problem.line_mw:
+        warn(
+            f"The farm produces more than twice what the default line of {problem.line_mw:g} MW carries: "
+            "set line_mw to your grid connection."
+        )
+    return problem
 
 
 def replay(problem: WST, history: History, first_hour: int) -> Replay:
@@ -67,18 +75,34 @@ def replay(problem: WST, history: History, first_hour: int) -> Replay:
 
 def _outlook(problem: WST, history: History, wind_mw: Array, first_hour: int) -> Outlook:
     skipped = max(first_hour - _OUTLOOK_PAST_HOURS, 0)
-    recent, leads = history.between(skipped, len(history)), problem.outlook_hours
-    calendar = local_calendar(recent.times, problem.timezone)
+    recent = history.between(skipped, len(history))
+    price_column, unknown = WST.history_columns(history)[1], np.full(len(recent), np.nan)
+    series = np.array(
+        [
+            recent[price_column],
+            recent.columns.get("day_ahead_price", unknown),
+            wind_mw[skipped:],
+            recent.columns.get("wind_forecast_mw", unknown),
+        ],
+        dtype=np.float64,
+    )
+    is_announced = price_column == "day_ahead_price"
+    clock = recent.start, problem.timezone
+    return _outlook_of(series.tobytes(), is_announced, clock, first_hour - skipped, problem.outlook_hours)
 
-    def expected(values: Array, announcement: str, hour_of_release: int) -> Array:
-        announced = recent.columns.get(announcement, np.full(len(recent), np.nan))
-        return forecast(values, announced, hours_announced(calendar, hour_of_release), leads)
 
-    prices = recent[WST.history_columns(history)[1]]
-    price = expected(prices, "day_ahead_price", _DAY_AHEAD_PRICE_HOUR)
-    wind = expected(wind_mw[skipped:], "wind_forecast_mw", _WIND_FORECAST_HOUR)
+# The outlook is most of a replay's cost, and is the same for every battery that a sizing tries.
+@lru_cache(maxsize=64)
+def _outlook_of(
+    series: bytes, is_announced: bool, clock: tuple[np.datetime64, str], first_hour: int, leads: int
+) -> Outlook:
+    prices, day_ahead, wind_mw, wind_forecast = np.frombuffer(series).reshape(4, -1)
+    calendar = local_calendar(clock[0] + np.arange(len(prices)) * HOUR, clock[1])
+    announced = prices if is_announced else day_ahead
+    price = forecast(prices, announced, hours_announced(calendar, _DAY_AHEAD_PRICE_HOUR), leads)
+    wind = forecast(wind_mw, wind_forecast, hours_announced(calendar, _WIND_FORECAST_HOUR), leads)
     parts = recent_error(prices, price[0]), price, np.maximum(wind, 0)
-    return Outlook(*(_traded(part, first_hour - skipped) for part in parts))
+    return Outlook(*(_traded(part, first_hour) for part in parts))
 
 
 def _traded(values: Array, first_hour: int) -> Array:

@@ -213,6 +213,17 @@ class WST(Problem):
 
         return on_history.replay(self, history, first_hour)
 
+    def history_caveats(self, history: History) -> tuple[str, ...]:
+        if history.has("real_time_price"):
+            return (
+                "Each hour's real-time price and wind are seen before acting. A real operator knows the "
+                "price only as the hour goes by, and so catches less of its spikes.",
+            )
+        return (
+            "All energy is traded at the day-ahead price once the hour's wind is known, so no bid is ever "
+            "missed and no imbalance is paid for.",
+        )
+
 
 class Processes:
     """A problem's wind and price models as arrays, over its hours and the one after."""
