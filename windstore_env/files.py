@@ -72,3 +72,12 @@ def read_document(path: Path, kind: str, newest_version: int) -> tuple[int, dict
 
 def _reason(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder before the slow work whose results would go there."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write to {folder}: {nearest} is a file, not a folder.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {folder}: permission denied.")

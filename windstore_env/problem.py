@@ -50,6 +50,8 @@ class Problem(Parameters):
     # A finite horizon ends in `terminated`, an infinite one is cut by `truncated`.
     finite_horizon: ClassVar[bool]
     panels: ClassVar[tuple[Panel, ...]]
+    # Columns of a history that `fit` and `replay` use where present. Their gaps stay NaN.
+    optional_columns: ClassVar[tuple[str, ...]] = ()
 
     if TYPE_CHECKING:
         storage_mwh: float = 0.0

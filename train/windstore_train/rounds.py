@@ -1,0 +1,118 @@
+"""The training loop: learn for a round, validate, log, and save a whole checkpoint."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from windstore_agents.learner import Diverged, Learner
+from windstore_agents.network import Network
+from windstore_agents.pathwise import PathwiseLearner
+from windstore_agents.policy import AidedPolicy
+from windstore_agents.sb3_learners import PPOLearner, SACLearner
+from windstore_env.case import Case
+from windstore_env.errors import InputError
+from windstore_train.array_file import read_arrays, write_arrays
+from windstore_train.run_folder import CHECKPOINT, POLICY, TENSORBOARD, Run, Validation
+from windstore_train.validation import Validator
+
+MAX_CHECKPOINT_BYTES = 4_000_000_000
+_LEARNERS: dict[str, Callable[[Case, Any, int], Learner]] = {
+    "ppo": PPOLearner,
+    "sac": SACLearner,
+    "pathwise": PathwiseLearner,
+}
+
+
+def train_in_rounds(
+    run: Run,
+    learning: Case,
+    validator: Validator,
+    folder: Path,
+    progress: Callable[[int, int, float | None], None] | None,
+) -> None:
+    settings = run.settings
+    with _one_thread():
+        learner = _LEARNERS[run.agent](learning, settings, run.seed)
+        best = _restore(run, learner, folder) if run.curve else None
+        run.write(folder)
+        aids = settings.aids_for(validator.problem)
+        started = time.perf_counter() - (run.curve[-1].seconds if run.curve else 0.0)
+        with SummaryWriter(str(folder / TENSORBOARD), purge_step=learner.steps_done + 1) as log:
+            for index in range(1, settings.checkpoints + 1):
+                target = settings.steps * index // settings.checkpoints
+                if target <= learner.steps_done:
+                    continue
+                scalars = _train_until(target, run, learner, folder)
+                network = learner.network()
+                profit, captured = validator.score(AidedPolicy(aids, network))
+                run.curve.append(
+                    Validation(learner.steps_done, time.perf_counter() - started, profit, captured)
+                )
+                if best is None or run.best is run.curve[-1]:
+                    best = network
+                _save(run, learner, best, folder)
+
+                scalars["validation/profit"] = profit
+                if captured is not None:
+                    scalars["validation/captured"] = captured
+                for name, value in scalars.items():
+                    log.add_scalar(name, value, learner.steps_done)
+                log.flush()
+                if progress:
+                    progress(min(learner.steps_done, settings.steps), settings.steps, captured)
+        if best is not None and run.status != "finished":
+            _save(run, learner, best, folder)
+
+
+def _train_until(step: int, run: Run, learner: Learner, folder: Path) -> dict[str, float]:
+    try:
+        return learner.train_until(step)
+    except Diverged:
+        run.status = "diverged"
+        run.write(folder)
+        raise InputError(
+            f"Training diverged before step {step:,}: its losses or weights are no longer finite. "
+            f"Train again with a learning_rate below {run.settings.learning_rate:g}."
+        ) from None
+
+
+def _save(run: Run, learner: Learner, best: Network, folder: Path) -> None:
+    """The checkpoint goes first and holds all that the other two do, so a kill between them loses nothing."""
+    finished = learner.steps_done >= run.settings.steps
+    arrays = learner.state() | {f"best/{name}": array for name, array in best.to_arrays().items()}
+    arrays["curve"] = np.array(run.curve, dtype=np.float64)
+    write_arrays(folder / CHECKPOINT, arrays if finished else arrays | learner.experience())
+    write_arrays(folder / POLICY, best.to_arrays())
+    run.status = "finished" if finished else "unfinished"
+    run.write(folder)
+
+
+def _restore(run: Run, learner: Learner, folder: Path) -> Network:
+    arrays = read_arrays(folder / CHECKPOINT, MAX_CHECKPOINT_BYTES)
+    try:
+        learner.restore(arrays)
+        run.curve = [
+            Validation(int(step), seconds, profit, None if np.isnan(captured) else captured)
+            for step, seconds, profit, captured in arrays["curve"].tolist()
+        ]
+        best = {name.removeprefix("best/"): each for name, each in arrays.items() if name.startswith("best/")}
+        return Network.from_arrays(best)
+    except (KeyError, ValueError, TypeError, RuntimeError):
+        raise InputError(f"{folder / CHECKPOINT} is damaged or is from another run: train again.") from None
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Faster for networks this small, and sums come out the same on any number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

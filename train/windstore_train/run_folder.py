@@ -1,0 +1,139 @@
+"""A run on disk: `run.json` describes it, `policy.npz` is its best actor, `checkpoint.npz` resumes it."""
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from windstore_agents.network import Network
+from windstore_agents.policy import AidedPolicy
+from windstore_agents.settings import Settings, settings_class
+from windstore_env.case import case_of
+from windstore_env.errors import InputError, warn
+from windstore_env.files import read_document, write_document
+from windstore_env.model_file import problem_from_dict, problem_to_dict
+from windstore_env.policy import Policy
+from windstore_env.problem import Problem
+from windstore_env.registry import env_id_of
+from windstore_env.versions import versions
+from windstore_train.array_file import read_arrays
+
+VERSION = 1
+RECORD, POLICY, CHECKPOINT, TENSORBOARD = "run.json", "policy.npz", "checkpoint.npz", "tensorboard"
+MAX_POLICY_BYTES = 200_000_000
+Status = Literal["unfinished", "finished", "diverged"]
+
+
+class Validation(NamedTuple):
+    """One point of a learning curve. `captured` is None where storage adds nothing."""
+
+    step: int
+    seconds: float
+    profit: float
+    captured: float | None
+
+
+@dataclass
+class Run:
+    problem: Problem
+    agent: str
+    settings: Settings
+    seed: int
+    on_history: bool = False
+    status: Status = "unfinished"
+    curve: list[Validation] = field(default_factory=list)
+
+    @property
+    def best(self) -> Validation:
+        """The checkpoint that `policy.npz` holds."""
+        return max(self.curve, key=lambda point: point.profit)
+
+    def write(self, folder: Path) -> None:
+        body = {
+            "problem": problem_to_dict(self.problem),
+            "agent": self.agent,
+            "settings": self.settings.model_dump(mode="json"),
+            "seed": self.seed,
+            "on_history": self.on_history,
+            "status": self.status,
+            "curve": [point._asdict() for point in self.curve],
+            "versions": versions(),
+        }
+        write_document(folder / RECORD, "run", VERSION, body)
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    problem: dict[str, Any]
+    agent: str
+    settings: dict[str, Any]
+    seed: int = Field(ge=0)
+    on_history: bool
+    status: Status
+    curve: list[Validation]
+
+
+def read_run(folder: Path) -> Run:
+    if not (folder / RECORD).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {RECORD}.")
+    _, body = read_document(folder / RECORD, "run", VERSION)
+    try:
+        record = _Record.model_validate(body)
+        problem, settings = (
+            problem_from_dict(record.problem),
+            settings_class(record.agent).parse(record.settings),
+        )
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{folder / RECORD} is damaged: {fault['loc'][0]}: {fault['msg']}.") from None
+    except InputError as error:
+        raise InputError(f"{folder / RECORD} is damaged: {error}") from None
+    return Run(problem, record.agent, settings, record.seed, record.on_history, record.status, record.curve)
+
+
+def load_run(folder: str | Path, env: Any = None) -> Policy:
+    """A run's best policy: for the problem that it was trained on, or else for `env`."""
+    folder = Path(folder)
+    run = read_run(folder)
+    problem = run.problem if env is None else case_of(env).problem
+    if type(problem) is not type(run.problem):
+        raise InputError(f"{folder} was trained on {env_id_of(run.problem)}, not on {env_id_of(problem)}.")
+    if not run.curve:
+        remedy = "train again with a lower learning_rate" if run.status == "diverged" else "use --resume"
+        raise InputError(f"{folder} is {run.status} and has no checkpoint: {remedy}.")
+    arrays = read_arrays(folder / POLICY, MAX_POLICY_BYTES)
+    try:
+        network = Network.from_arrays(arrays)
+    except InputError as error:
+        raise InputError(f"{folder / POLICY} is damaged: {error}.") from None
+
+    aids, changed = run.settings.aids_for(problem), differences(run.problem, problem)
+    if (network.inputs, network.outputs) != (aids.feature_size, aids.choice_size):
+        cause = f"it was trained with {changed}" if changed else f"{POLICY} is from another run"
+        raise InputError(f"{folder} does not fit this environment's observation or action: {cause}.")
+    if changed:
+        warn(f"{folder} was trained with {changed}.")
+    if run.status != "finished":
+        warn(f"{folder} is {run.status}: this is its best checkpoint, from step {run.best.step:,}.")
+    return AidedPolicy(aids, network)
+
+
+def differences(earlier: Any, now: Any) -> str:
+    """The first few parameters that differ, such as "delay=4 (now 2)", or nothing."""
+    pairs = zip(earlier.described(), now.described(), strict=True)
+    changed = [
+        f"another {old.name}" if isinstance(old.value, tuple) else f"{old.name}={old.value} (now {new.value})"
+        for old, new in pairs
+        if old.value != new.value
+    ]
+    return ", ".join(changed[:3]) + (f" and {len(changed) - 3} more differences" if len(changed) > 3 else "")
+
+
+def remove_run(folder: Path) -> None:
+    """Remove a run's own files, and nothing else in its folder."""
+    for name in (RECORD, POLICY, CHECKPOINT):
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)

@@ -1,0 +1,73 @@
+"""Starting, resuming or replacing a training run."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from windstore_agents.settings import settings_for
+from windstore_env.case import case_of
+from windstore_env.errors import InputError
+from windstore_env.noise import checked_seed
+from windstore_env.policy import Policy
+from windstore_train.run_folder import RECORD, Run, differences, load_run, read_run, remove_run
+
+
+def train(
+    env: Any,
+    agent: str,
+    out: str | Path,
+    *,
+    seed: int = 0,
+    tuned: bool = True,
+    on_history: bool = False,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, int, float | None], None] | None = None,
+    **settings: Any,
+) -> Policy:
+    """Train `agent` ("ppo", "sac" or "pathwise") into the folder `out`, and give its best policy.
+
+    `settings` change the tuned defaults, or Stable-Baselines3's own if `tuned` is false. Where `env`
+    replays a history, the agent learns on the fitted model, or with `on_history` on the hours before
+    trading starts. `progress` gets the steps done, the steps planned and the share captured.
+    """
+    case, folder = case_of(env), Path(out)
+    run = Run(case.problem, agent, settings_for(case.problem, agent, settings, tuned), checked_seed(seed))
+    run.on_history = on_history
+    if resume and overwrite:
+        raise InputError("Choose one of --resume and --overwrite.")
+    if (folder / RECORD).exists() and not overwrite:
+        if not resume:
+            raise InputError(f"{folder} already holds a run: use --resume, --overwrite or another folder.")
+        run = _continued(read_run(folder), run, settings, folder)
+    if run.status != "finished":
+        # These load torch and the solvers, which a refusal should not wait for.
+        from windstore_train.rounds import train_in_rounds
+        from windstore_train.validation import split_history, split_model
+
+        learning, validator = split_history(case) if on_history else split_model(case.problem)
+        if overwrite:
+            remove_run(folder)
+        train_in_rounds(run, learning, validator, folder, progress)
+    return load_run(folder)
+
+
+def _continued(saved: Run, asked: Run, changes: dict[str, Any], folder: Path) -> Run:
+    """The saved run with its own settings. Only the number of steps may change."""
+    for name in ("agent", "seed", "on_history"):
+        if getattr(saved, name) != getattr(asked, name):
+            raise InputError(f"Cannot resume {folder}: its {name} is {getattr(saved, name)}.")
+    if type(saved.problem) is not type(asked.problem):
+        raise InputError(f"Cannot resume {folder}: it was trained on {type(saved.problem).__name__}.")
+    settings = saved.settings.replace(**changes)
+    changed = differences(saved.problem, asked.problem) or differences(
+        saved.settings, settings.replace(steps=saved.settings.steps)
+    )
+    if changed:
+        raise InputError(f"Cannot resume {folder}: it was started with {changed}.")
+    if saved.status == "diverged":
+        raise InputError(f"Cannot resume {folder}: it diverged. Train again with a lower learning_rate.")
+    if saved.curve and settings.steps > saved.curve[-1].step:
+        saved.status = "unfinished"
+    saved.settings = settings
+    return saved

@@ -1,0 +1,78 @@
+"""What a run learns from, and the separate wind and prices on which its checkpoints are compared."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
+from windstore_env.case import Case, Trading
+from windstore_env.errors import InputError
+from windstore_env.history import History
+from windstore_env.noise import Noise, reserved_seed
+from windstore_env.policy import Predictor
+from windstore_env.problem import Problem
+from windstore_env.rollout import policy_profits
+from windstore_env.scenarios import Scenarios
+from windstore_env.statistics import storage_adds_value
+
+_VALIDATION_STEPS = 100_000
+_VALIDATION_SHARE_OF_HISTORY = 0.2
+MIN_HISTORY_HOURS = 20 * 24
+
+
+@dataclass(frozen=True)
+class Validator:
+    problem: Problem
+    scenarios: Scenarios
+    discount: float
+    no_storage: float
+    storage_value: float | None
+
+    def score(self, policy: Predictor) -> tuple[float, float | None]:
+        """The mean profit, and the share of the storage value captured."""
+        profit = float(policy_profits(self.problem, policy, self.scenarios, self.discount).mean())
+        return profit, self.storage_value and (profit - self.no_storage) / self.storage_value
+
+
+def split_model(problem: Problem) -> tuple[Case, Validator]:
+    episodes = np.arange(max(_VALIDATION_STEPS // problem.steps, 8))
+    scenarios = problem.sample(Noise.of(reserved_seed("validation"), episodes))
+    best, without = (
+        float(solve(problem, method).profits(scenarios, problem.discount).mean())
+        for method in (None, NO_STORAGE)
+    )
+    storage_value = best - without if storage_adds_value(best, without) else None
+    return Case(problem), Validator(problem, scenarios, problem.discount, without, storage_value)
+
+
+def split_history(case: Case) -> tuple[Case, Validator]:
+    """The hours before trading starts: the earlier ones to learn from, and the latest to validate on."""
+    if case.trading is None:
+        raise InputError("Training on a history needs one: give a history.")
+    past = case.trading.history.before(case.trading.first_hour)
+    if len(past) < MIN_HISTORY_HOURS:
+        raise InputError(
+            f"Training on a history needs {MIN_HISTORY_HOURS} hours before trading starts, and {past.name} "
+            f"has {len(past)}: trade from a later date."
+        )
+    cut = len(past) - int(_VALIDATION_SHARE_OF_HISTORY * len(past))
+    problem, trading = _replayed(case.problem, past, cut)
+    scenario = trading.replay.scenario
+    without, foresight, foresight_without = (
+        float(solve(which, method).profits(scenario, 1.0)[0])
+        for which, method in (
+            (problem, NO_STORAGE),
+            (problem, PERFECT_FORESIGHT),
+            (problem.without_storage(), PERFECT_FORESIGHT),
+        )
+    )
+    storage_value = (
+        foresight - foresight_without if storage_adds_value(foresight, foresight_without) else None
+    )
+    learning = Case(*_replayed(case.problem, past.before(cut), 0))
+    return learning, Validator(problem, scenario, 1.0, without, storage_value)
+
+
+def _replayed(problem: Problem, history: History, first_hour: int) -> tuple[Problem, Trading]:
+    placed = problem.for_period(history.times[first_hour], len(history) - first_hour)
+    return placed, Trading(history, first_hour, placed.replay(history, first_hour))
