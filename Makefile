@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint benchmark
 
 install: $(INSTALLED)
 
@@ -22,3 +22,6 @@ lint: $(INSTALLED)
 
 test: lint
 	$(BIN)/pytest --numprocesses 2
+
+benchmark: $(INSTALLED)
+	$(BIN)/python -m benchmarks

@@ -1,0 +1,19 @@
+"""Scoring, backtests, sizing, reports and the command line."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from windstore_eval.result_file import load_result
+    from windstore_eval.scoring import evaluate
+
+__all__ = ["evaluate", "load_result"]
+
+# Loaded on first use, so that `windstore --help` does not wait for NumPy.
+_HOMES = {"evaluate": "scoring", "load_result": "result_file"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

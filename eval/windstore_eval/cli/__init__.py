@@ -1,0 +1,53 @@
+"""The `windstore` command. Each module here is one subcommand, and imports nothing slow until it runs."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+# In the order of the help. A name that Python reserves ends in an underscore.
+_COMMANDS = (
+    "compare",
+    "list_",
+    "solve",
+    "train",
+    "evaluate",
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Run a wind farm with a battery in electricity markets. Start with: windstore compare",
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for module in _COMMANDS:
+        app.command(module.rstrip("_"))(importlib.import_module(f"{__name__}.{module}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    from windstore_eval.cli.options import TYPED
+
+    TYPED[:] = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            build_app()(list(TYPED), prog_name="windstore")
+        except (ValueError, OSError) as error:
+            from windstore_env.errors import InputError
+
+            if not isinstance(error, InputError | OSError):
+                raise
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,64 @@
+"""`windstore compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from windstore_eval.cli import options
+
+
+def command(
+    env: Annotated[str, Argument(metavar="[ENV]", help="An environment id. See: windstore list")] = "WST-v0",
+    history: options.HistoryFile = None,
+    trade_from: options.TradeFrom = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For the report and the runs. Default: a new one in runs/.")
+    ] = None,
+    settings: options.Settings = None,
+    model: options.Model = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="P", help="A method or run folder. Repeatable. Default: the leading methods."),
+    ] = None,
+    agent: Annotated[
+        list[str] | None, Option(metavar="NAME", help="ppo, sac, pathwise or none. Repeatable. Default: all.")
+    ] = None,
+    steps: options.Steps = None,
+    tune: options.AgentSettings = None,
+    episodes: options.Episodes = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    workers: options.Workers = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """The main job: solve, train, score and write a report."""
+    from itertools import count
+
+    from windstore_env.registry import env_id_of
+    from windstore_eval.cli.output import print_json, print_table, progress_bars
+    from windstore_eval.comparison import REPORT, Plan, compare
+
+    case = options.case_from(env, settings, model, history, trade_from)
+    numbered = (Path("runs", f"{env_id_of(case.problem)}-{number}") for number in count(1))
+    plan = Plan(
+        case=case,
+        out=out or next(folder for folder in numbered if not folder.exists()),
+        policies=policy,
+        # The slowest first, so that two cores finish together.
+        agents=[name for name in dict.fromkeys(agent or ("sac", "ppo", "pathwise")) if name != "none"],
+        agent_settings=options.parse_settings(tune) | ({} if steps is None else {"steps": steps}),
+        seed=seed,
+        episodes=episodes,
+        overwrite=overwrite,
+        workers=workers,
+        command=options.typed_command(),
+    )
+    with progress_bars() as show:
+        findings = compare(plan, show)
+    if as_json:
+        print_json({**findings.result, "report": str(plan.out / REPORT)})
+        return
+    print_table(findings.table)
+    print(findings.headline)
+    print(f"Report: {plan.out / REPORT}")

@@ -1,0 +1,83 @@
+"""Options that several commands share, and their parsing."""
+
+import json
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from windstore_env.case import Case
+
+# The arguments of the running command, for its report.
+TYPED: list[str] = []
+
+Env = Annotated[str, Argument(metavar="ENV", help="An environment id, such as WST-v0. See: windstore list")]
+EnvOption = Annotated[str, Option("--env", metavar="ENV", help="An environment id, such as WST-v0.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")
+]
+AgentSettings = Annotated[
+    list[str] | None,
+    Option("--tune", metavar="NAME=VALUE", help="Set one of the agent's settings. Repeatable."),
+]
+Model = Annotated[Path | None, Option("--model", metavar="FILE", help="A model from: windstore calibrate")]
+HistoryFile = Annotated[Path | None, Option("--history", metavar="FILE", help="Real wind and prices.")]
+TradeFrom = Annotated[
+    str | None,
+    Option("--from", metavar="DATE", help="Fit before DATE (UTC) and trade from it on. Default: half way."),
+]
+Episodes = Annotated[
+    int | None, Option("--episodes", metavar="N", help="Scenarios to score on, from 2 to 1,000,000.")
+]
+Seed = Annotated[int, Option("--seed", metavar="N", help="The same seed gives the same result.")]
+Steps = Annotated[int | None, Option("--steps", metavar="N", help="Environment steps to train for.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace runs that the folder already holds.")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", help="Local processes. Default: one a core.")
+]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object, alone, on standard output.")]
+
+
+def parse_settings(pairs: Sequence[str] | None) -> dict[str, Any]:
+    """A value is JSON where it can be, a list where it has commas, and else text."""
+    from windstore_env.errors import InputError
+
+    settings = {}
+    for pair in pairs or ():
+        name, equals, text = pair.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"Expected NAME=VALUE, such as storage_mwh=400, not {pair!r}.")
+        settings[name.strip()] = _value(text.strip())
+    return settings
+
+
+def case_from(
+    env: str,
+    settings: Sequence[str] | None,
+    model: Path | None = None,
+    history: Path | None = None,
+    trade_from: str | None = None,
+) -> "Case":
+    from windstore_env.case import build_case
+
+    given = parse_settings(settings)
+    # These three are keyword arguments of `gymnasium.make` too.
+    sources = {"model": model, "history": history, "trade_from": trade_from}
+    return build_case(env, given, **{name: given.pop(name, value) for name, value in sources.items()})
+
+
+def typed_command() -> str:
+    return shlex.join(["windstore", *TYPED])
+
+
+def _value(text: str) -> Any:
+    for spelling in ({"True": "true", "False": "false", "None": "null"}.get(text, text), f"[{text}]"):
+        try:
+            return json.loads(spelling) if text else text
+        except (ValueError, RecursionError):
+            continue
+    return text

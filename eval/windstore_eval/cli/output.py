@@ -1,0 +1,65 @@
+"""What commands print. Results go to standard output, and progress to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column
+from rich.table import Table as RichTable
+
+from windstore_eval.report.parts import Table
+
+Show = Callable[[str, float], None]
+_UNBOUNDED_COLUMNS = 200
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(table: Table) -> None:
+    columns = (
+        Column(name, justify="right" if table.is_numeric(index) else "left", overflow="fold")
+        for index, name in enumerate(table.header)
+    )
+    drawn = RichTable(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in table.rows:
+        drawn.add_row(*row)
+    width = None if sys.stdout.isatty() else _UNBOUNDED_COLUMNS
+    Console(markup=False, emoji=False, highlight=False, width=width).print(drawn)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Show]:
+    """Gives `show(task, fraction)`. A terminal gets bars, and a log gets a line for each quarter."""
+    if not sys.stderr.isatty():
+        quarters: dict[str, int] = {}
+
+        def log(task: str, fraction: float) -> None:
+            if int(4 * fraction) > quarters.get(task, -1):
+                quarters[task] = int(4 * fraction)
+                print(f"{task}: {fraction:.0%}", file=sys.stderr, flush=True)
+
+        yield log
+        return
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
+        tasks: dict[str, TaskID] = {}
+
+        def draw(task: str, fraction: float) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task, total=1.0)
+            bars.update(tasks[task], completed=fraction)
+
+        yield draw

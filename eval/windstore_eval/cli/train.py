@@ -1,0 +1,66 @@
+"""`windstore train`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from windstore_eval.cli import options
+
+
+def command(
+    env: options.Env,
+    out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
+    agent: Annotated[str, Option(metavar="NAME", help="ppo, sac or pathwise.")] = "ppo",
+    seed: options.Seed = 0,
+    steps: options.Steps = None,
+    tune: options.AgentSettings = None,
+    untuned: Annotated[
+        bool, Option("--untuned", help="Stable-Baselines3's own settings, and no aids.")
+    ] = False,
+    settings: options.Settings = None,
+    model: options.Model = None,
+    history: options.HistoryFile = None,
+    trade_from: options.TradeFrom = None,
+    on_history: Annotated[
+        bool, Option("--on-history", help="Learn from the hours before --from, not from a model of them.")
+    ] = False,
+    resume: Annotated[bool, Option("--resume", help="Continue the run in the folder.")] = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train an agent, logging to TensorBoard."""
+    from windstore_agents.settings import settings_for
+    from windstore_env.registry import env_id_of
+    from windstore_eval.cli.output import print_json, progress_bars
+    from windstore_eval.report.parts import percent
+    from windstore_train import train
+    from windstore_train.run_folder import TENSORBOARD, read_run
+
+    case = options.case_from(env, settings, model, history, trade_from)
+    changes = options.parse_settings(tune) | ({} if steps is None else {"steps": steps})
+    # Checked here, as a name such as `seed` would collide with the arguments of `train`.
+    settings_for(case.problem, agent, changes, not untuned)
+    with progress_bars() as show:
+        train(
+            case,
+            agent,
+            out,
+            seed=seed,
+            tuned=not untuned,
+            on_history=on_history,
+            resume=resume,
+            overwrite=overwrite,
+            progress=lambda done, planned, _: show(f"Training {agent}", done / planned),
+            **changes,
+        )
+    run = read_run(out)
+    last, best = run.curve[-1], run.best
+    if as_json:
+        named = {"env": env_id_of(run.problem), "agent": agent, "seed": seed, "out": str(out)}
+        validation = {"best_step": best.step, "validation_captured": best.captured}
+        print_json({**named, "steps": last.step, "seconds": last.seconds, **validation})
+        return
+    print(f"Trained {agent} for {last.step:,} steps in {last.seconds:.0f} s into {out}.")
+    print(f"Its best checkpoint, from step {best.step:,}, captured {percent(best.captured)} in validation.")
+    print(f"See its curves with: tensorboard --logdir {out / TENSORBOARD}")

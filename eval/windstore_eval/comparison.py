@@ -1,0 +1,142 @@
+"""The main job: solve, train, score and report."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from windstore_agents.settings import settings_for
+from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
+from windstore_env.case import Case
+from windstore_env.files import check_writable
+from windstore_env.model_file import problem_to_dict
+from windstore_env.noise import checked_seed
+from windstore_env.problem import Problem
+from windstore_env.registry import env_id_of, family_module
+from windstore_env.rollout import dispatch
+from windstore_env.scenarios import Scenarios, checked_episodes, scenario_batches
+from windstore_eval.policies import can_act, checked_policies, plant_of, solved
+from windstore_eval.report import Section, Table, provenance, scores, write_report
+from windstore_eval.report.dispatch import dispatch_chart, steps_shown
+from windstore_eval.report.learning import learning_chart
+from windstore_eval.result_file import save_result
+from windstore_eval.scoring import evaluate
+from windstore_train import load_run, train
+from windstore_train.jobs import Job, report_progress, run_jobs
+from windstore_train.run_folder import read_run
+
+REPORT = "report.html"
+Show = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to compare. Each agent trains into a folder of its name under `out`."""
+
+    case: Case
+    out: Path
+    # Methods or run folders. None stands for the problem's leading methods.
+    policies: Sequence[str] | None
+    agents: Sequence[str]
+    agent_settings: Mapping[str, Any]
+    seed: int
+    episodes: int | None
+    overwrite: bool
+    workers: int | None
+    command: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    result: dict[str, Any]
+    headline: str
+    table: Table
+    sections: list[Section]
+
+
+def compare(plan: Plan, show: Show) -> Findings:
+    problem, catalogue = plan.case.problem, catalogue_of(plan.case.problem)
+    leading = catalogue.leading_on_history if plan.case.trading else catalogue.leading
+    policies = checked_policies(plan.policies or leading, problem)
+    agent_settings = {agent: settings_for(problem, agent, plan.agent_settings) for agent in plan.agents}
+    checked_seed(plan.seed)
+    if plan.episodes is not None:
+        checked_episodes(plan.episodes)
+    check_writable(plan.out)
+
+    # First, as a problem that is too large is refused here, and kernels compile once for all workers.
+    show("Solving", 0.0)
+    for method in (None, NO_STORAGE):
+        solve(problem, method)
+    show("Solving", 1.0)
+    policies |= _trained(plan, show)
+    findings = (_on_history if plan.case.trading else _on_model)(plan, policies, show)
+
+    show("Writing the report", 0.0)
+    used = {f"Parameters of {env_id_of(problem)}": problem}
+    used_by_agents = {f"Settings of {agent}": each for agent, each in agent_settings.items()}
+    last = provenance({"Command": plan.command, "Seed": plan.seed}, {**used, **used_by_agents})
+    title = f"{env_id_of(problem)} on {plan.case.trading.history.name if plan.case.trading else 'its model'}"
+    save_result(plan.out, "compare", {**findings.result, "problem": problem_to_dict(problem)})
+    write_report(plan.out / REPORT, title, findings.headline, [*findings.sections, last])
+    show("Writing the report", 1.0)
+    return findings
+
+
+def _trained(plan: Plan, show: Show) -> dict[str, Any]:
+    arguments = plan.case.problem, dict(plan.agent_settings), plan.seed, plan.overwrite
+    jobs = [Job(f"Training {agent}", _train, (agent, *arguments), plan.out / agent) for agent in plan.agents]
+    for outcome in run_jobs(jobs, workers=plan.workers, progress=lambda job, done: show(job.name, done)):
+        outcome.result()
+    return {agent: load_run(plan.out / agent) for agent in plan.agents}
+
+
+def _train(
+    agent: str, problem: Problem, changes: dict[str, Any], seed: int, overwrite: bool, output: Path
+) -> None:
+    def progress(done: int, planned: int, _: float | None) -> None:
+        report_progress(done / planned)
+
+    report_progress(0.0)
+    train(
+        problem,
+        agent,
+        output,
+        seed=seed,
+        resume=not overwrite,
+        overwrite=overwrite,
+        progress=progress,
+        **changes,
+    )
+
+
+def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
+    problem, policies = plan.case.problem, solved(policies, plan.case.problem)
+    result = evaluate(policies, problem, plan.episodes, plan.seed, progress=partial(show, "Scoring"))
+    acting = {name: policy for name, policy in policies.items() if can_act(policy)}
+    sections = [scores.score_section(result, *_learning(plan, list(policies)))]
+    if acting:
+        sections += [_dispatch_section(problem, acting, plan.seed), *_own_sections(problem, acting)]
+    return Findings(result, scores.headline(result), scores.score_table(result), sections)
+
+
+def _on_history(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
+    raise NotImplementedError
+
+
+def _learning(plan: Plan, order: list[str]) -> list[Any]:
+    runs = {agent: read_run(plan.out / agent) for agent in plan.agents}
+    ceiling = "upper bound" if solve(plan.case.problem).kind == "bound" else "optimum"
+    return [learning_chart(runs, order, ceiling)] if runs else []
+
+
+def _dispatch_section(problem: Problem, policies: Mapping[str, Any], seed: int) -> Section:
+    whole = next(scenario_batches(problem, 1, seed))
+    days = Scenarios({name: values[: steps_shown(problem) + 1] for name, values in whole.channels.items()})
+    records = {name: dispatch(plant_of(policy, problem), policy, days) for name, policy in policies.items()}
+    return Section("Dispatch", dispatch_chart(problem, records, "The start of the first scenario."))
+
+
+def _own_sections(problem: Problem, policies: Mapping[str, Any]) -> list[Section]:
+    return family_module("windstore_eval.plots", problem).sections(problem, policies)

@@ -1,0 +1,83 @@
+"""The result of `evaluate` in words, as a table and as a chart."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from windstore_env.statistics import interval_half_width
+from windstore_eval.report.figures import COLOURS, new_figure
+from windstore_eval.report.parts import Chart, Section, Table, money, percent
+from windstore_eval.scoring import share_interval
+
+Result = Mapping[str, Any]
+
+
+def headline(result: Result) -> str:
+    shares = {
+        name: score["captured"]
+        for name, score in result["policies"].items()
+        if name != result["optimum_method"] and score["kind"] != "bound"
+    }
+    if any(score["captured"] is None for score in result["policies"].values()):
+        return f"Storage adds nothing here: the best policy without it earns {money(result['no_storage'])}."
+    at_most = "at most " if result["optimum_kind"] == "bound" else ""
+    worth = (
+        f"The battery adds {at_most}{money(result['optimum'] - result['no_storage'])} to the "
+        f"{money(result['no_storage'])} that the farm earns without it"
+    )
+    ranked = [
+        f"{name} {percent(shares[name])}" for name in sorted(shares, key=shares.__getitem__, reverse=True)
+    ]
+    return f"{worth}, and the shares of that captured are: {', '.join(ranked)}." if ranked else f"{worth}."
+
+
+def references(result: Result) -> str:
+    optimum, without = (_labelled(result, name) for name in ("optimum", "no_storage"))
+    best = f"The optimum, by {result['optimum_method']}, is {optimum}."
+    if result["optimum_kind"] == "bound":
+        best = f"The optimum is unknown, so the bound of {result['optimum_method']} stands in: {optimum}."
+    return (
+        f"{best} The best without storage is {without}. Policies ran on the same {result['episodes']:,} "
+        f"scenarios (seed {result['seed']}); ± is a 95% interval, and paired for the shares."
+    )
+
+
+def score_table(result: Result) -> Table:
+    episodes = result["episodes"]
+    rows = [
+        (
+            name,
+            percent(score["captured"], share_interval(score, episodes)),
+            money(score["mean"], interval_half_width(score["stderr"], episodes)),
+            score["kind"],
+        )
+        for name, score in result["policies"].items()
+    ]
+    return Table(("Policy", "Storage value captured", "Mean profit", "Kind"), rows)
+
+
+def share_chart(result: Result) -> Chart:
+    scores = result["policies"]
+    intervals = [share_interval(score, result["episodes"]) or 0.0 for score in scores.values()]
+    shares = [score["captured"] for score in scores.values()]
+    figure, axis = new_figure(narrow=True, height=max(3.0, 0.8 + 0.35 * len(scores)))
+    colours = [COLOURS[index % len(COLOURS)] for index in range(len(scores))]
+    bars = axis.barh(range(len(scores)), shares, xerr=intervals, color=colours, height=0.6)
+    axis.bar_label(bars, [percent(share) for share in shares], padding=3, fontsize=9)
+    axis.set_yticks(range(len(scores)), list(scores))
+    axis.xaxis.set_major_formatter("{x:.0%}")
+    axis.set_xlabel("Share of the storage value captured")
+    axis.margins(x=0.22)
+    axis.invert_yaxis()
+    return Chart(figure, "0% is the best policy without a battery, and 100% the optimum or its bound.")
+
+
+def score_section(result: Result, *charts: Chart) -> Section:
+    has_shares = all(score["captured"] is not None for score in result["policies"].values())
+    shown = (share_chart(result), *charts) if has_shares else ()
+    return Section("Share of the storage value captured", score_table(result), references(result), *shown)
+
+
+def _labelled(result: Result, name: str) -> str:
+    stderr = result[f"{name}_stderr"]
+    error = f", standard error {money(stderr)}" if stderr else ""
+    return f"{money(result[name])} ({result[f'{name}_kind']}{error})"

@@ -1,0 +1,21 @@
+"""`result.json`: what a command printed with `--json`, kept beside its report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from windstore_env.files import read_document, write_document
+from windstore_env.versions import versions
+
+VERSION = 1
+NAME = "result.json"
+
+
+def save_result(folder: Path, command: str, result: Mapping[str, Any]) -> None:
+    write_document(folder / NAME, "result", VERSION, {"command": command, **result, "versions": versions()})
+
+
+def load_result(path: str | Path) -> dict[str, Any]:
+    """The figures that a command stored, from its `result.json` or the folder that holds it."""
+    path = Path(path)
+    return read_document(path / NAME if path.is_dir() else path, "result", VERSION)[1]
