@@ -1,0 +1,54 @@
+"""`windstore reproduce`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from windstore_eval.cli import options
+
+
+def command(
+    papers: Annotated[
+        list[str] | None,
+        Argument(metavar="[PAPER]...", help="rao, chowdhury, collet, zhou or bensoussan. Default: all five."),
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Coarser grids and fewer samples.")] = False,
+    history: options.HistoryFile = None,
+    out: Annotated[Path, Option(metavar="DIR", help="For the report and claims.")] = Path("runs/reproduce"),
+    resume: Annotated[bool, Option("--resume", help="Keep the jobs that an earlier run finished.")] = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Repeat the papers' experiments, with each published claim beside our figure."""
+    from windstore_eval.cli.output import print_json, print_table, progress_bars
+    from windstore_eval.reproduce import reproduce
+    from windstore_eval.reproduce.results import REPORT
+
+    with progress_bars() as show:
+        found = reproduce(
+            papers or (),
+            quick=quick,
+            history=history,
+            workers=workers,
+            scheduler=scheduler,
+            folder=out / "jobs",
+            resume=resume,
+            progress=show,
+        )
+    found.write(out, options.typed_command())
+    if as_json:
+        print_json({**found.summary(), "report": str(out / REPORT)})
+    else:
+        for paper in found.papers:
+            print(f"{paper.authors}: {paper.title}")
+            print_table(found.table(paper))
+            for note in found.notes(paper):
+                print(f"{note}\n")
+        print(f"{found.headline()}\nReport: {out / REPORT}")
+    for failure in found.failures:
+        print(f"{failure.note}\n{failure.trace}".rstrip(), file=sys.stderr)
+    if found.failures:
+        raise Exit(1)

@@ -1,0 +1,134 @@
+"""What came of each experiment, as a report, as JSON and as Markdown."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from windstore_env.files import write_atomically, write_document
+from windstore_env.versions import versions
+from windstore_eval.report import Section, Table, provenance, write_report
+from windstore_eval.reproduce.experiment import Claim, Findings
+from windstore_eval.reproduce.papers import Paper
+
+VERSION = 1
+REPORT, CLAIMS_JSON, CLAIMS_MARKDOWN = "report.html", "claims.json", "claims.md"
+_HEADER = ("Claim", "Published", "Ours", "Rule", "Verdict")
+_QUICK = "This was a quick run, on coarser grids and fewer samples."
+
+
+@dataclass(frozen=True)
+class Result:
+    """One experiment. `reason` says why it is not done, and `trace` where it failed."""
+
+    paper: Paper
+    title: str
+    status: Literal["done", "left out", "failed"]
+    findings: Findings = field(default_factory=Findings)
+    reason: str = ""
+    trace: str = ""
+
+    @property
+    def note(self) -> str:
+        return f"{self.title}: {self.status}. {self.reason}"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    results: Sequence[Result]
+    quick: bool
+    history_name: str | None
+    seconds: float
+
+    @property
+    def papers(self) -> list[Paper]:
+        return list(dict.fromkeys(result.paper for result in self.results))
+
+    @property
+    def failures(self) -> list[Result]:
+        return [result for result in self.results if result.status == "failed"]
+
+    def results_of(self, paper: Paper) -> list[Result]:
+        return [result for result in self.results if result.paper == paper]
+
+    def claims(self, paper: Paper) -> list[Claim]:
+        return [claim for result in self.results_of(paper) for claim in result.findings.claims]
+
+    def table(self, paper: Paper) -> Table:
+        rows = [
+            (each.subject, each.published, each.ours, each.rule, each.verdict) for each in self.claims(paper)
+        ]
+        return Table(_HEADER, rows)
+
+    def notes(self, paper: Paper) -> list[str]:
+        """The explanation of each difference, and the experiments that were not done."""
+        subjects: dict[str, list[str]] = {}
+        for claim in self.claims(paper):
+            if claim.remark:
+                subjects.setdefault(claim.remark, []).append(claim.subject)
+        remarks = [f"{'; '.join(sharing)}. {remark}" for remark, sharing in subjects.items()]
+        return remarks + [result.note for result in self.results_of(paper) if result.status != "done"]
+
+    def headline(self) -> str:
+        verdicts = Counter(claim.verdict for paper in self.papers for claim in self.claims(paper))
+        statuses = Counter(result.status for result in self.results)
+        compared = verdicts["agrees"] + verdicts["differs"]
+        sentences = [f"Our figures agree with {verdicts['agrees']} of {compared} published claims."]
+        if verdicts["not comparable"]:
+            sentences.append(f"Another {verdicts['not comparable']} cannot be compared.")
+        sentences += [
+            f"Experiments {status}: {statuses[status]} of {len(self.results)}."
+            for status in ("left out", "failed")
+            if statuses[status]
+        ]
+        return " ".join([*sentences, _QUICK] if self.quick else sentences)
+
+    def summary(self) -> dict[str, Any]:
+        papers = {
+            paper.name: {
+                "authors": paper.authors,
+                "title": paper.title,
+                "claims": [claim.as_json() for claim in self.claims(paper)],
+                "experiments": [
+                    {"title": result.title, "status": result.status, "reason": result.reason or None}
+                    for result in self.results_of(paper)
+                ],
+            }
+            for paper in self.papers
+        }
+        run = {"quick": self.quick, "history": self.history_name, "seconds": self.seconds}
+        return {"headline": self.headline(), **run, "papers": papers, "versions": versions()}
+
+    def markdown(self) -> str:
+        blocks = [self.headline()]
+        for paper in self.papers:
+            rows = [_HEADER, ["---"] * len(_HEADER), *self.table(paper).rows]
+            blocks += [
+                f"## {paper.authors}",
+                f"*{paper.title}*. Command: `windstore reproduce {paper.name}`.",
+                "\n".join(f"| {' | '.join(map(_as_text, row))} |" for row in rows),
+                "\n".join(f"- {_as_text(note)}" for note in self.notes(paper)),
+            ]
+        return "\n\n".join(filter(None, blocks)) + "\n"
+
+    def write(self, folder: Path, command: str | None = None) -> None:
+        """The claims go first, so that a figure that cannot be drawn does not lose them."""
+        write_document(folder / CLAIMS_JSON, "reproduction", VERSION, self.summary())
+        write_atomically(folder / CLAIMS_MARKDOWN, self.markdown().encode(errors="replace"))
+        facts = {"Command": command, "History": self.history_name, "Time taken": f"{self.seconds:.0f} s"}
+        repeat = provenance({name: fact for name, fact in facts.items() if fact})
+        write_report(folder / REPORT, "The published results", self.headline(), [*self._sections(), repeat])
+
+    def _sections(self) -> Iterator[Section]:
+        for paper in self.papers:
+            tables = [self.table(paper)] if self.claims(paper) else []
+            yield Section(paper.authors, f"{paper.title}.", *tables, *self.notes(paper))
+            for result in self.results_of(paper):
+                yield from result.findings.sections
+
+
+def _as_text(text: str) -> str:
+    """Escapes what Markdown would read as a cell's end, a tag, a link, emphasis or a formula."""
+    return re.sub(r"[\\|\[\]*`$]|<(?=[A-Za-z/!?])", r"\\\g<0>", " ".join(text.split()))

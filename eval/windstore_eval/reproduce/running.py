@@ -1,0 +1,124 @@
+"""Running the jobs of many experiments together, and handing each experiment its results."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from windstore_env.errors import InputError
+from windstore_env.history import read_history
+from windstore_eval.reproduce.experiment import Experiment, Setup
+from windstore_eval.reproduce.papers import Paper, papers_named
+from windstore_eval.reproduce.results import Reproduction, Result
+from windstore_train.jobs import Job, Outcome, run_jobs
+from windstore_train.jobs.store import fingerprint
+
+_NO_HISTORY = "It needs real data: give a file with --history."
+_KEPT_JOBS = "[0-9a-f]" * 32 + ".json"
+
+# Called with a paper's name and the share of its jobs that is done.
+Progress = Callable[[str, float], None]
+
+
+class _Plan(NamedTuple):
+    paper: Paper
+    experiment: Experiment
+    # From the experiment's keys to the fingerprints of its jobs.
+    job_ids: Mapping[Any, str]
+    left_out: str | None = None
+
+
+def reproduce(
+    papers: str | Iterable[str] = (),
+    *,
+    quick: bool = False,
+    history: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    folder: Path | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Repeat the experiments of the named papers, by default all five.
+
+    An experiment that fails is reported as failed, and stops no other. `folder` keeps each finished job,
+    and with `resume` those found there do not run again.
+    """
+    started, chosen = time.monotonic(), papers_named([papers] if isinstance(papers, str) else papers)
+    setup = Setup(quick, None if history is None else read_history(history))
+    jobs: dict[str, Job] = {}
+    plans = [_plan(paper, experiment, setup, jobs) for paper in chosen for experiment in paper.experiments()]
+    if folder is not None and not resume:
+        for kept in folder.glob(_KEPT_JOBS):
+            kept.unlink()
+    outcomes = run_jobs(
+        list(jobs.values()),
+        workers=workers,
+        scheduler=scheduler,
+        folder=folder,
+        progress=_by_paper(plans, jobs, progress) if progress else None,
+    )
+    finished = dict(zip(jobs, outcomes, strict=True))
+    results = tuple(_conclude(plan, setup, jobs, finished) for plan in plans)
+    history_name = None if setup.history is None else setup.history.name
+    return Reproduction(results, quick, history_name, time.monotonic() - started)
+
+
+def _plan(paper: Paper, experiment: Experiment, setup: Setup, jobs: dict[str, Job]) -> _Plan:
+    """Adds to `jobs` those that no earlier experiment asked for."""
+    if experiment.on_history and setup.history is None:
+        return _Plan(paper, experiment, {}, _NO_HISTORY)
+    try:
+        wanted = experiment.jobs(setup)
+    except InputError as refusal:
+        if not experiment.on_history:
+            raise
+        return _Plan(paper, experiment, {}, str(refusal))
+    job_ids = {key: fingerprint((job.function, job.arguments)) for key, job in wanted.items()}
+    for key, job in wanted.items():
+        jobs.setdefault(job_ids[key], job)
+    return _Plan(paper, experiment, job_ids)
+
+
+def _by_paper(
+    plans: list[_Plan], jobs: Mapping[str, Job], progress: Progress
+) -> Callable[[Job, float], None]:
+    # Jobs are told apart by identity, as their names may repeat and their arguments may not be hashable.
+    done: dict[str, dict[int, float]] = {}
+    for plan in plans:
+        for job_id in plan.job_ids.values():
+            done.setdefault(plan.paper.name, {})[id(jobs[job_id])] = 0.0
+    for name in done:
+        progress(name, 0.0)
+
+    def advance(job: Job, fraction: float) -> None:
+        for name, fractions in done.items():
+            if id(job) in fractions:
+                fractions[id(job)] = fraction
+                progress(name, sum(fractions.values()) / len(fractions))
+
+    return advance
+
+
+def _conclude(plan: _Plan, setup: Setup, jobs: Mapping[str, Job], finished: Mapping[str, Outcome]) -> Result:
+    paper, experiment = plan.paper, plan.experiment
+    if plan.left_out is not None:
+        return Result(paper, experiment.title, "left out", reason=plan.left_out)
+    if failed := [job_id for job_id in plan.job_ids.values() if finished[job_id].error is not None]:
+        # An outcome without a trace is a refusal, as of a history that is too short to fit.
+        if experiment.on_history and not any(finished[job_id].trace for job_id in failed):
+            return Result(paper, experiment.title, "left out", reason=str(finished[failed[0]].error))
+        first = finished[failed[0]]
+        reason = (
+            f"{len(failed)} of {len(plan.job_ids)} jobs failed, first {jobs[failed[0]].name}: {first.error}"
+        )
+        return Result(paper, experiment.title, "failed", reason=reason, trace=first.trace)
+    try:
+        findings = experiment.findings(
+            setup, {key: finished[each].value for key, each in plan.job_ids.items()}
+        )
+    except Exception as fault:
+        reason = f"{type(fault).__name__}: {fault}"
+        return Result(paper, experiment.title, "failed", reason=reason, trace=traceback.format_exc())
+    return Result(paper, experiment.title, "done", findings)
