@@ -105,6 +105,13 @@ class WST(Problem):
         return self.storage_mwh / max(self.storage_hours, 1.0)
 
     @property
+    def power_mw(self) -> float:
+        return self.rate_mwh
+
+    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
+        return {"storage_hours": energy_mwh / power_mw}
+
+    @property
     def action_names(self) -> tuple[str, ...]:
         return ("inventory_change", "generation")
 

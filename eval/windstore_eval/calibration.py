@@ -1,0 +1,116 @@
+"""Fitting a problem to a history, and setting the fit beside the data that it came from."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from windstore_env.case import usable_history
+from windstore_env.clock import HOUR, format_times, parse_hour
+from windstore_env.errors import InputError, WindstoreWarning
+from windstore_env.history import History
+from windstore_env.noise import Noise
+from windstore_env.ops import ARRAYS, Array
+from windstore_env.problem import Problem
+from windstore_env.registry import env_id_of, problem_class
+from windstore_env.scenarios import Scenarios
+
+# The fit uses every hour, and the comparison the last of them.
+_MOST_HOURS_COMPARED = 2 * 8784
+_SIMULATED_STEPS = 200_000
+
+
+class Paths(NamedTuple):
+    """A quantity by step and scenario, and each step's hour of the day where the problem tells it."""
+
+    values: Array
+    hour_of_day: Array | None
+
+    def autocorrelation(self, lag: int) -> float | None:
+        centred = self.values - self.values.mean()
+        if lag >= len(centred) or np.ptp(self.values) == 0:
+            return None
+        return float(np.mean(centred[lag:] * centred[: len(centred) - lag]) / np.mean(centred**2))
+
+    def statistics(self) -> dict[str, float | None]:
+        low, high = np.quantile(self.values, [0.05, 0.95]).tolist()
+        moments = {"mean": float(self.values.mean()), "deviation": float(self.values.std())}
+        return {**moments, "quantile_5": low, "quantile_95": high, "autocorrelation": self.autocorrelation(1)}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    problem: Problem
+    history: History
+    # By quantity, such as the price.
+    data: Mapping[str, Paths]
+    model: Mapping[str, Paths]
+
+    def summary(self) -> dict[str, Any]:
+        first, last = format_times(self.history.times[[0, -1]]).tolist()
+        fit = {
+            name: {"data": paths.statistics(), "model": self.model[name].statistics()}
+            for name, paths in self.data.items()
+        }
+        return {
+            "env": env_id_of(self.problem),
+            "first": first,
+            "last": last,
+            "hours": len(self.history),
+            "fit": fit,
+        }
+
+
+def calibrate(env_id: str, history: Any, settings: Mapping[str, Any], before: Any = None) -> Calibration:
+    """Fit to all of a history, or to its hours `before` a date."""
+    kind = problem_class(env_id)
+    # A bad setting is refused before the file is read.
+    kind.create(settings)
+    past = usable_history(kind, history)
+    if before is not None:
+        hours = int((parse_hour(before) - past.start) // HOUR)
+        if hours <= 0:
+            raise InputError(
+                f"{past.name} starts at {format_times(past.start)}: it has no hours before {before}."
+            )
+        past = past.before(hours)
+    problem = kind.fit(past, settings)
+
+    first_hour = max(len(past) - _MOST_HOURS_COMPARED, 0)
+    placed = problem.for_period(past.times[first_hour], len(past) - first_hour)
+    with warnings.catch_warnings():
+        # They speak of traded hours, and nothing is traded here.
+        warnings.simplefilter("ignore", WindstoreWarning)
+        data = _given(placed, placed.replay(past, first_hour).scenario)
+    count = max(_SIMULATED_STEPS // placed.steps, 2)
+    model = _given(placed, placed.sample(Noise.of(0, np.arange(count))))
+    shown = [name for name in data if name in model and np.ptp(data[name].values) > 0]
+    return Calibration(
+        problem, past, {name: data[name] for name in shown}, {name: model[name] for name in shown}
+    )
+
+
+def _given(problem: Problem, scenarios: Scenarios) -> dict[str, Paths]:
+    """The plotted quantities that no action changes: wind and prices, whatever a family calls them."""
+    shape, size = (scenarios.steps, scenarios.count), scenarios.steps * scenarios.count
+    now = [values[:-1].ravel() for values in scenarios.channels.values()]
+
+    def info_after(*actions: float) -> dict[str, Array]:
+        state = problem.initial_state(now)
+        for action in actions:
+            state, _, info = problem.transition(
+                state, now, [np.full(size, action)] * len(problem.action_names), ARRAYS
+            )
+        return {name: np.broadcast_to(values, size) for name, values in info.items()}
+
+    # The second starts from another state too, as a contract's effect comes a step later at the earliest.
+    one, other = info_after(-1.0), info_after(1.0, 0.5)
+    clock = scenarios["hour_of_day"][:-1] if "hour_of_day" in scenarios.channels else None
+    plotted = (name for panel in problem.panels for name in panel.series)
+    return {
+        name: Paths(one[name].reshape(shape), clock)
+        for name in plotted
+        if np.array_equal(one[name], other[name])
+    }

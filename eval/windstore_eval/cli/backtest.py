@@ -1,0 +1,65 @@
+"""`windstore backtest`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from windstore_eval.cli import options
+
+RefitDays = Annotated[
+    int | None,
+    Option("--refit-days", metavar="N", help="Days between fits, or 0 for a single one. Default: 30."),
+]
+
+
+def command(
+    history: Annotated[Path, Argument(metavar="HISTORY", help="Real wind and prices. See: windstore import")],
+    env: options.EnvOption = "WST-v0",
+    trade_from: options.TradeFrom = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="P...", help="Methods or run folders. Default: the problem's leading methods."),
+    ] = None,
+    more_policies: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    refit_days: RefitDays = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For report.html, dispatch.csv and result.json.")
+    ] = None,
+    settings: options.Settings = None,
+    model: options.Model = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Trade a history without seeing ahead, fitting anew as time passes."""
+    from windstore_env.files import check_writable
+    from windstore_env.model_file import problem_to_dict
+    from windstore_env.registry import env_id_of
+    from windstore_eval.backtesting import REFIT_DAYS, backtest
+    from windstore_eval.cli.output import print_json, print_table, progress_bars
+    from windstore_eval.report import provenance, write_report
+    from windstore_eval.report.history import headline, profit_table, sections
+    from windstore_eval.result_file import save_result
+
+    if out is not None:
+        check_writable(out)
+    case = options.case_from(env, settings, model, history, trade_from)
+    named = [*(policy or ()), *(more_policies or ())] or None
+    with progress_bars() as show:
+        days = REFIT_DAYS if refit_days is None else refit_days
+        result = backtest(named, case, refit_days=days, progress=partial(show, "Trading"))
+    if out is not None:
+        env_id = env_id_of(case.problem)
+        result.write_dispatch(out / "dispatch.csv")
+        save_result(out, "backtest", {**result.summary(), "problem": problem_to_dict(case.problem)})
+        last = provenance({"Command": options.typed_command()}, {f"First fit of {env_id}": case.problem})
+        title = f"Backtest of {env_id} on {history.name}"
+        write_report(out / "report.html", title, headline(result), [*sections(result), last])
+    if as_json:
+        print_json(result.summary())
+        return
+    print_table(profit_table(result))
+    print(headline(result))
+    for caveat in result.caveats:
+        print(f"Note: {caveat}")
+    print(f"Report: {out / 'report.html'}" if out else "For a report and the dispatch, add --out DIR.")

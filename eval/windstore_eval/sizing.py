@@ -1,0 +1,213 @@
+"""What batteries of several sizes add in a year, and which of them pays best.
+
+A size's gain is a policy's undiscounted profit less that of the farm as it stands: no battery, and its own
+line. It is scaled from the hours traded to a year. The same difference under perfect foresight stands beside
+it. On a history the profits are a backtest's, and on a model they are means over common scenarios.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, catalogue_of
+from windstore_env.case import Case
+from windstore_env.errors import InputError, unknown_name
+from windstore_env.noise import checked_seed
+from windstore_env.problem import Problem
+from windstore_env.registry import env_id_of
+from windstore_env.rollout import dispatch
+from windstore_env.scenarios import checked_episodes, scenario_batches
+from windstore_env.statistics import mean_of
+from windstore_eval.backtesting import REFIT_DAYS, backtest, checked_refit_days
+from windstore_eval.caveats import caveats_of
+from windstore_eval.economics import Costs, Worth
+from windstore_eval.policies import can_act, plain_case
+from windstore_eval.scoring import affordable_episodes
+from windstore_eval.sizes import Numbers, Size, line_of, sizes_to_try
+from windstore_train.jobs import Job, report_progress, run_jobs
+
+HOURS_A_YEAR = 8766.0
+
+
+class Gains(NamedTuple):
+    """A size's yearly figures. `stderr` is the sampling error of `policy`, and None on a history."""
+
+    policy: float
+    stderr: float | None
+    foresight: float
+    cycles: float
+    hours_traded: float
+
+
+class Tried(NamedTuple):
+    size: Size
+    gains: Gains
+    investment: float
+    policy: Worth
+    foresight: Worth
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            **self.size._asdict(),
+            "investment": self.investment,
+            **self.policy._asdict(),
+            "gain_stderr": self.gains.stderr,
+            "cycles_per_year": self.gains.cycles,
+            "perfect_foresight": self.foresight._asdict(),
+        }
+
+
+@dataclass(frozen=True)
+class Sizing:
+    case: Case
+    costs: Costs
+    policy: str
+    tried: tuple[Tried, ...]
+
+    @property
+    def best(self) -> Tried | None:
+        """The size with the highest net present value, or None if none pays."""
+        best = max(self.tried, key=lambda each: each.policy.npv)
+        return best if best.policy.npv > 0 else None
+
+    @property
+    def best_with_foresight(self) -> Tried | None:
+        best = max(self.tried, key=lambda each: each.foresight.npv)
+        return best if best.foresight.npv > 0 else None
+
+    @property
+    def caveats(self) -> list[str]:
+        problem, best, hours = self.case.problem, self.best, self.tried[0].gains.hours_traded
+        found = []
+        energies = [each.size.energy_mwh for each in self.tried]
+        if best and best.size.energy_mwh == max(energies) > 0:
+            found.append("The best battery is the largest tried: a larger one may pay more.")
+        if self.case.trading is None:
+            found.append(
+                f"The year is an episode of the model, {hours:,.0f} hours from an empty battery, repeated. "
+                "Check the answer on a history."
+            )
+            if problem.discount ** (24 / problem.step_hours) < 0.99:
+                found.append(
+                    f"At discount={problem.discount:g} the policy values tomorrow well below today, while "
+                    "these gains are undiscounted: set it nearer to 1."
+                )
+        elif hours < 360 * 24:
+            found.append(f"Only {hours:,.0f} hours were traded and scaled to a year, so seasons are missing.")
+        if self.costs.line_cost == 0 and any(each.size.line_mw != line_of(problem) for each in self.tried):
+            found.append("A wider line costs nothing here: give its cost.")
+        found.append("Every year of the lifetime is taken to earn the same, before tax.")
+        largest = Case(problem.replace(storage_mwh=max(energies)), self.case.trading)
+        return found + caveats_of(largest)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as JSON values. A best size is null where none pays."""
+        best, foreseen = self.best, self.best_with_foresight
+        return {
+            "env": env_id_of(self.case.problem),
+            "policy": self.policy,
+            "hours": self.tried[0].gains.hours_traded,
+            "costs": self.costs.model_dump(),
+            "best": best.summary() if best else None,
+            "best_with_foresight": foreseen.summary() if foreseen else None,
+            "sizes": [each.summary() for each in self.tried],
+            "caveats": self.caveats,
+        }
+
+
+def size(
+    env: Any,
+    costs: Mapping[str, float],
+    *,
+    energy_mwh: Numbers = None,
+    power_mw: Numbers = None,
+    hours: Numbers = None,
+    line_mw: Numbers = None,
+    policy: str | None = None,
+    refit_days: int = REFIT_DAYS,
+    episodes: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sizing:
+    """Value every combination of energy, line, and power or else hours to fill.
+
+    `costs` has the fields of `Costs`. Wear is the environment's `wear_per_mwh`, so the dispatch heeds it.
+    `policy` names a method, which is solved for each size: by default the problem's leading one.
+    """
+    case, prices = plain_case(env), Costs.create(costs)
+    catalogue = catalogue_of(case.problem)
+    method = policy or (catalogue.leading_on_history if case.trading else catalogue.leading)[0]
+    if method not in catalogue.methods:
+        error = unknown_name(f"{env_id_of(case.problem)} method", method, catalogue.methods)
+        raise InputError(f"{error} A trained run will not do, as it knows one size only.")
+    if method == PERFECT_FORESIGHT:
+        raise InputError("Perfect foresight always stands beside the policy: choose one that can trade.")
+    if case.trading and episodes is not None:
+        raise InputError("A history is one path: leave out the episodes.")
+    sampling = None if episodes is None else checked_episodes(episodes), checked_seed(seed)
+    how = (checked_refit_days(refit_days),) if case.trading else sampling
+    sizes = sizes_to_try(case, energy_mwh, power_mw, hours, line_mw)
+    jobs = [
+        Job(str(index), _on_history if case.trading else _on_model, (case, changes, method, *how))
+        for index, changes in enumerate(sizes.values())
+    ]
+    done: dict[str, float] = {}
+
+    def advance(job: Job, fraction: float) -> None:
+        done[job.name] = fraction
+        if progress:
+            progress(sum(done.values()) / len(jobs))
+
+    outcomes = run_jobs(jobs, workers=workers, scheduler=scheduler, progress=advance)
+    tried = []
+    for each, outcome in zip(sizes, outcomes, strict=True):
+        if outcome.error is not None and not outcome.trace:
+            raise InputError(f"For {each}: {outcome.error}")
+        gains = Gains(*outcome.result())
+        built = each.energy_mwh, each.power_mw, (each.line_mw or 0.0) - (line_of(case.problem) or 0.0)
+        worths = prices.worth(gains.policy, *built), prices.worth(gains.foresight, *built)
+        tried.append(Tried(each, gains, prices.investment(*built), *worths))
+    return Sizing(case, prices, method, tuple(tried))
+
+
+def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: int) -> Gains:
+    sized = case.replace(**changes)
+    result = standing = backtest([method], sized, refit_days=refit_days, progress=report_progress)
+    if line_of(sized.problem) != line_of(case.problem):
+        standing = backtest([], case.replace(storage_mwh=0.0), refit_days=refit_days)
+    years = result.hours / HOURS_A_YEAR
+    return Gains(
+        policy=(result.profit(method) - standing.no_storage) / years,
+        stderr=None,
+        foresight=(result.perfect_foresight - standing.perfect_foresight_no_storage) / years,
+        cycles=result.usage(result.dispatch[method])["cycles"] / years,
+        hours_traded=result.hours,
+    )
+
+
+def _on_model(case: Case, changes: dict[str, Any], method: str, episodes: int | None, seed: int) -> Gains:
+    def solved(problem: Problem, name: str) -> Any:
+        return catalogue_of(problem).methods[name](problem)
+
+    problem, standing = case.problem.replace(**changes), case.problem.without_storage()
+    policy = solved(problem, method)
+    if not can_act(policy):
+        raise InputError(f"{method} is a bound: choose a policy.")
+    foresight = solved(problem, PERFECT_FORESIGHT)
+    without, foresight_without = solved(standing, NO_STORAGE), solved(standing, PERFECT_FORESIGHT)
+    episodes = episodes or affordable_episodes(problem, (policy, foresight, without))
+    gains, foreseen, discharged_mwh = [], [], 0.0
+    for scenarios in scenario_batches(problem, episodes, seed):
+        record = dispatch(policy.problem, policy, scenarios)
+        discharged_mwh += record["discharged_mwh"].sum() / episodes
+        gains.append(record["profit"].sum(axis=0) - without.profits(scenarios, 1.0))
+        foreseen.append(foresight.profits(scenarios, 1.0) - foresight_without.profits(scenarios, 1.0))
+    hours = problem.steps * problem.step_hours
+    years = hours / HOURS_A_YEAR
+    gain = mean_of(np.concatenate(gains) / years)
+    cycles = discharged_mwh / problem.storage_mwh / years if problem.storage_mwh else 0.0
+    return Gains(gain.value, gain.stderr, float(np.concatenate(foreseen).mean()) / years, cycles, hours)
