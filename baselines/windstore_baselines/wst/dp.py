@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.solution import Kind
+from windstore_baselines.threads import spans_back
 from windstore_baselines.wst import dp_kernels
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import TOLERANCE, Refined, checked_levels, refine
@@ -33,6 +34,15 @@ def market_of(problem: WST, lowest_price: float = -math.inf) -> dp_kernels.Marke
         float(problem.discount),
         lowest_price,
     )
+
+
+def sweep(
+    plant: Plant, market: dp_kernels.Market, prices: Array, wind_moves: Array, worth: Array, gains: Array
+) -> Array:
+    """`dp_kernels.sweep_back`, on as many threads as pay."""
+    for hours in spans_back(len(wind_moves)):
+        worth = dp_kernels.sweep_back(plant, market, prices[hours], wind_moves[hours], worth, gains[hours])
+    return worth
 
 
 class ValueTable:
@@ -67,14 +77,8 @@ class ValueTable:
         model, first = processes(self.problem), block * self._block_hours
         end = min(first + self._block_hours, self.problem.hours)
         self._held_block = block
-        return dp_kernels.sweep_back(
-            self._plant,
-            self._market,
-            model.seasonal_price[first:end],
-            model.wind_transitions(first, end),
-            self._value_after[block],
-            self._gains,
-        )
+        prices, moves = model.seasonal_price[first:end], model.wind_transitions(first, end)
+        return sweep(self._plant, self._market, prices, moves, self._value_after[block], self._gains)
 
 
 class TablePolicy(GreedyPolicy):

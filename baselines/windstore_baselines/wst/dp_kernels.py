@@ -18,6 +18,7 @@ from windstore_env.ops import Array
 
 # Anything less likely changes nothing above rounding error.
 NEGLIGIBLE_PROBABILITY = 1e-14
+_SCRATCH_ROWS = 6
 
 
 class Market(NamedTuple):
@@ -31,6 +32,12 @@ class Market(NamedTuple):
     discount: float
     # A lower price counts as this one.
     lowest_price: float
+
+
+@compiled(inline="always")
+def _clear(values: Array) -> None:
+    for i in range(len(values)):
+        values[i] = 0.0
 
 
 @compiled(inline="always")
@@ -67,7 +74,7 @@ def fill_grid_knots(
         changes[knot] /= plant.storage_mwh / steps
 
 
-@compiled(fastmath=VECTOR_MATH)
+@compiled(inline="always")
 def _average_over_spikes(
     plant: Plant, market: Market, wind_mw: float, calm_price: float, kept: Array, worth: Array, scratch: Array
 ) -> None:
@@ -93,7 +100,8 @@ def _average_over_spikes(
         mass, moment = 0.0, 0.0
 
 
-@compiled(fastmath=VECTOR_MATH)
+# Without reference counts: threads that count references to the same arrays wait for each other.
+@compiled(fastmath=VECTOR_MATH, _nrt=False)
 def _back_up_speed(
     plant: Plant,
     market: Market,
@@ -103,16 +111,18 @@ def _back_up_speed(
     later: Array,
     worth: Array,
     gains: Array,
+    scratch: Array,
 ) -> None:
     nodes, levels = worth.shape
-    after_wind, kept = np.zeros((nodes, levels)), np.empty(levels)
-    scratch = np.empty((5, max(levels, KNOTS)))
-    for speed in range(len(next_speeds)):
-        if next_speeds[speed] > NEGLIGIBLE_PROBABILITY:
-            _add_scaled(after_wind.reshape(-1), next_speeds[speed], later[speed].reshape(-1))
-    worth[:] = 0.0
+    kept, after_wind = scratch[_SCRATCH_ROWS - 1, :levels], scratch[_SCRATCH_ROWS:]
     for node in range(nodes):
-        kept[:] = 0.0
+        _clear(after_wind[node])
+        for speed in range(len(next_speeds)):
+            if next_speeds[speed] > NEGLIGIBLE_PROBABILITY:
+                _add_scaled(after_wind[node, :levels], next_speeds[speed], later[speed, node])
+    for node in range(nodes):
+        _clear(kept)
+        _clear(worth[node])
         for target in range(nodes):
             if market.lattice[node, target] > 0:
                 _add_scaled(kept, market.discount * market.lattice[node, target], after_wind[target])
@@ -132,8 +142,13 @@ def sweep_back(
     `gains[hour]` gets the value of each level left by that hour's decision, less that of an empty battery.
     """
     later, worth = later.copy(), np.empty_like(later)
+    speeds, nodes, levels = later.shape
+    scratch = np.empty((speeds, _SCRATCH_ROWS + nodes, max(levels, KNOTS)))
     for hour in range(len(wind_moves) - 1, -1, -1):
-        for speed in numba.prange(len(later)):
+        for turn in numba.prange(speeds):
+            # Even speeds, then odd ones, so that each thread's run of turns has both calm and storm.
+            twice = 2 * np.int64(turn)
+            speed = twice if twice < speeds else 2 * speeds - 1 - twice
             _back_up_speed(
                 plant,
                 market,
@@ -143,6 +158,7 @@ def sweep_back(
                 later,
                 worth[speed],
                 gains[hour, speed],
+                scratch[speed],
             )
         later, worth = worth, later
     return later

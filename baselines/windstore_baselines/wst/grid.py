@@ -12,6 +12,10 @@ TOLERANCE = 1e-4
 MAX_LEVELS = 20_001
 # Hours × wind speeds × price deviations × levels: some minutes of work.
 MAX_STATES = 20_000_000_000
+_FEWEST_STEPS = 60
+# A slow leak moves the value's kinks just off the grid. Coarse grids all blur them alike, and so agree with
+# each other long before they are right.
+_FEWEST_STEPS_WITH_LEAK = 160
 
 
 class Valued(Protocol):
@@ -39,7 +43,8 @@ def first_steps(problem: WST) -> int:
         return 1
     per_rate = 4 * max(problem.rate_mwh / problem.line_mw, 1.0)
     hours = max(problem.storage_hours, 1.0)
-    return math.ceil(hours * math.ceil(min(max(per_rate, 40 / hours), MAX_LEVELS)))
+    fewest = _FEWEST_STEPS if problem.retention == 1 else _FEWEST_STEPS_WITH_LEAK
+    return math.ceil(hours * math.ceil(min(max(per_rate, fewest / hours), MAX_LEVELS)))
 
 
 def most_levels(problem: WST) -> int:
@@ -61,7 +66,8 @@ def checked_levels(problem: WST, levels: int) -> int:
 def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TOLERANCE) -> Refined[Result]:
     """Halve the grid's step until that changes the value by less than half the tolerance.
 
-    The error falls at least in proportion to the step, so what remains is at most the last change.
+    The error falls with the step or with its square, so what remains is a third of the last change up to
+    all of it. The other half of the tolerance allows for uneven progress.
     """
     if not isinstance(tolerance, float) or not 0 < tolerance < 1:
         raise InputError(f"tolerance={tolerance!r} is not valid: give a share between 0 and 1, as 1e-4.")

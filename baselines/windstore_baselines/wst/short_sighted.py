@@ -11,7 +11,7 @@ import numpy as np
 
 from windstore_baselines.solution import Kind
 from windstore_baselines.wst import dp_kernels
-from windstore_baselines.wst.dp import market_of
+from windstore_baselines.wst.dp import market_of, sweep
 from windstore_baselines.wst.flows import Flows
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import MAX_STATES, checked_levels, first_steps
@@ -30,7 +30,7 @@ class FixedGridPolicy(GreedyPolicy):
 
     def __init__(self, problem: WST, levels: int | None = None) -> None:
         super().__init__(problem)
-        self.levels = checked_levels(problem, 4 * first_steps(problem) + 1 if levels is None else levels)
+        self.levels = checked_levels(problem, 2 * first_steps(problem) + 1 if levels is None else levels)
         model = processes(problem)
         self._shape = len(model.wind_mw), len(model.deviations), self.levels
 
@@ -44,7 +44,7 @@ class TwoPeriod(FixedGridPolicy):
     def gains(self, hour: int, needed: Array) -> Array:
         model, end = processes(self.problem), min(hour + 2, self.problem.hours)
         gains = np.empty((2, *self._shape), dtype=np.float32)
-        dp_kernels.sweep_back(
+        sweep(
             self.plant,
             market_of(self.problem),
             model.seasonal_price[hour:end],
