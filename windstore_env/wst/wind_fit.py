@@ -36,6 +36,14 @@ def fit_speed(speeds: Array, calendar: Calendar, power_curve_mw: tuple[float, ..
     )
 
 
+def power_error_mw(model: WindModel, speeds: Array, calendar: Calendar) -> float:
+    """The paper's measure of fit: the mean absolute error in a turbine's power, forecast an hour ahead."""
+    seasonal = model.seasonal(calendar)
+    expected = seasonal[1:] + model.persistence * (speeds - seasonal)[:-1]
+    forecast_mw, actual_mw = np.interp([expected, speeds[1:]], model.speeds, model.power_curve_mw)
+    return float(np.abs(forecast_mw - actual_mw).mean())
+
+
 def fit_power(power_mw: Array, calendar: Calendar) -> WindModel:
     """The whole farm as one turbine, whose curve turns a normal speed into the measured distribution."""
     curve = tuple(np.quantile(power_mw, ndtr((_STAND_IN_SPEEDS - _STAND_IN_MEAN) / _STAND_IN_DEVIATION)))

@@ -40,7 +40,8 @@ class Claim:
         cls, subject: str, published: float, ours: float, within: float, form: str, explanation: str = ""
     ) -> "Claim":
         """Agreement to an absolute tolerance. `form` shows each number, as in "{:.1%}" or "${:,.0f}"."""
-        rule, agrees = f"within {form.format(within)}", abs(ours - published) <= within
+        rule = f"within {form.format(within).removeprefix('+').replace('%', ' points')}"
+        agrees = abs(ours - published) <= within
         return cls(subject, form.format(published), form.format(ours), rule, agrees, explanation, ours)
 
     @classmethod
