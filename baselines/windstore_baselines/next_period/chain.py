@@ -1,0 +1,59 @@
+"""Production as a Markov chain on a grid, and backward induction over any number of periods."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from windstore_env.errors import warn
+from windstore_env.next_period.production import ProductionModel
+from windstore_env.ops import Array
+
+_SETTLED = 1e-7
+
+
+class Chain:
+    """`moves @ f` is the exact expectation of a function that is linear between the nodes.
+
+    Such a function is a sum of hinges (a − Z)⁺, so the weights are second differences of the shortfall.
+    The last row of `moves` starts from the first production, which need not be a node.
+    """
+
+    def __init__(self, model: ProductionModel, intervals: int) -> None:
+        self.nodes = _nodes(model, intervals)
+        self.starts = np.append(self.nodes, model.first_mwh)
+        slopes = np.diff(model.next.shortfall(self.nodes[None], self.starts)) / np.diff(self.nodes)
+        self.moves = np.diff(slopes, prepend=0.0, append=1.0)
+
+
+def _nodes(model: ProductionModel, intervals: int) -> Array:
+    """Even between a fitted law's anchors, which crowd where the farm lingers and the law changes fast."""
+    anchors = np.array(model.anchors_mwh if model.law == "empirical" else ())
+    corners = np.unique([0, *anchors.clip(0, model.max_mwh), model.max_mwh])
+    corners = corners[np.diff(corners, append=np.inf) > 1e-6 * model.max_mwh]
+    corners[0] = 0
+    shares = (np.diff(corners) / model.max_mwh + 1 / (len(corners) - 1)) / 2
+    counts = np.maximum(np.rint(shares * intervals), 1).cumsum()
+    return np.interp(np.arange(counts[-1] + 1), np.append(0, counts), corners)
+
+
+def induct(
+    step: Callable[[Array], Array], last: Array, periods: int, discount: float, most_steps: int
+) -> Array:
+    """The values with `periods` left, from those of the last period.
+
+    Once a step adds nearly the same to every state, all later ones add a discounted amount between its least
+    and its most (MacQueen's bounds), so a year takes no longer than a few days.
+    """
+    values = last
+    for done in range(2, periods + 1):
+        earlier = step(values)
+        gains, values, left = earlier - values, earlier, periods - done
+        weight = left if discount == 1 else discount * (1 - discount**left) / (1 - discount)
+        ahead = values + weight * (gains.max() + gains.min()) / 2
+        doubt = weight * np.ptp(gains) / 2
+        if doubt <= _SETTLED * np.abs(ahead).max():
+            return ahead
+        if done > most_steps:
+            warn(f"Production forgets its past so slowly that the value may be off by up to {doubt:.3g}.")
+            return ahead
+    return values

@@ -1,0 +1,60 @@
+"""The optimal bid for the next period, on a grid that is refined until the value stops changing."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from windstore_baselines.next_period.closed_form import ClosedForm
+from windstore_baselines.next_period.with_wear import WithWear
+from windstore_baselines.solution import Kind, PolicySolution
+from windstore_env.errors import warn
+from windstore_env.next_period.problem import NextPeriodBid, Observation
+from windstore_env.ops import Array, Values
+from windstore_env.statistics import Estimate
+
+# The relative change, on halving the grid's step, at which the value counts as exact.
+_PAPERS_TOLERANCE, _TOLERANCE = 5e-5, 5e-4
+
+
+class OptimalPolicy(PolicySolution):
+    """The optimal bid: the paper's closed form, or backward induction if the battery wears."""
+
+    kind: Kind = "exact"
+    problem: NextPeriodBid
+
+    def __init__(self, problem: NextPeriodBid) -> None:
+        super().__init__(problem)
+        self._plan: ClosedForm | WithWear | None = None
+        self._grid_change = 0.0
+        if problem.price <= 0:
+            return  # No delivery pays, so the best bid is none.
+        solver = WithWear if problem.wear_per_mwh > 0 and problem.storage_mwh > 0 else ClosedForm
+        as_published = solver is ClosedForm and problem.production.law == "normal"
+        tolerance = _PAPERS_TOLERANCE if as_published else _TOLERANCE
+        self._plan = solver(problem, solver.intervals[0])
+        for intervals in solver.intervals[1:]:
+            coarser, self._plan = self._plan.value, solver(problem, intervals)
+            self._grid_change = abs(self._plan.value - coarser)
+            if self._grid_change <= tolerance * abs(coarser):
+                return
+        self.kind = "approximation"
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        if self.kind != "exact":
+            warn(f"On the finest grid of production, the value still moved by {self._grid_change:.3g}.")
+        return Estimate(self._plan.value if self._plan else 0.0, 0.0)
+
+    def details(self) -> dict[str, Any]:
+        start = Observation(*np.array([[0.0], [self.problem.periods], [self.problem.production.first_mwh]]))
+        return {"first_bid_mwh": float(self.bid_mwh(start)[0]), "last_grid_change": self._grid_change}
+
+    def bid_mwh(self, seen: Observation) -> Array:
+        # Without a battery of its own, the policy takes no notice of one.
+        seen = seen._replace(level_mwh=np.clip(seen.level_mwh, 0, self.problem.storage_mwh))
+        return self._plan.bid_mwh(seen) if self._plan else np.zeros_like(seen.level_mwh)
+
+    def act(self, observed: Array) -> Values:
+        seen = Observation(*observed)
+        return self.problem.action_for(self.bid_mwh(seen), seen.level_mwh.clip(0))

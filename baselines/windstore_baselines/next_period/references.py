@@ -1,0 +1,59 @@
+"""What the optimal bid is measured against."""
+
+from functools import cached_property
+
+import numpy as np
+
+from windstore_baselines.next_period.chain import Chain, induct
+from windstore_baselines.next_period.dp import OptimalPolicy
+from windstore_baselines.solution import Kind, PolicySolution, Solution
+from windstore_env.next_period.problem import NextPeriodBid, Observation
+from windstore_env.ops import Array, Values
+from windstore_env.scenarios import Scenarios
+from windstore_env.statistics import Estimate
+
+
+class NoStorage(OptimalPolicy):
+    """The best bid for the same farm without a battery: a quantile of the next production.
+
+    The battery works by itself, so no bid can leave it idle: `problem` is the farm without one.
+    """
+
+    def __init__(self, problem: NextPeriodBid) -> None:
+        super().__init__(problem.without_storage())
+
+
+class Persistence(PolicySolution):
+    """Bid what is in the battery plus what the last period produced."""
+
+    problem: NextPeriodBid
+
+    def act(self, observed: Array) -> Values:
+        seen = Observation(*observed)
+        return self.problem.action_for(seen.level_mwh + seen.last_wind_mwh, seen.level_mwh.clip(0))
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.simulate(paired_with=OptimalPolicy(self.problem))
+
+
+class PerfectForesight(Solution):
+    """An upper bound: every period's production is bid exactly, which needs no battery."""
+
+    kind: Kind = "bound"
+    problem: NextPeriodBid
+
+    def profits(self, scenarios: Scenarios, discount: float) -> Array:
+        weights = max(self.problem.price, 0) * discount ** np.arange(scenarios.steps)
+        return weights @ scenarios["wind_mwh"][:-1]
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        problem, chain = self.problem, Chain(self.problem.production, 1024)
+        mean_mwh = chain.moves @ chain.nodes
+
+        def step(later: Array) -> Array:
+            return mean_mwh + problem.discount * (chain.moves @ later[:-1])
+
+        total_mwh = induct(step, mean_mwh, problem.periods, problem.discount, 10_000)[-1]
+        return Estimate(max(problem.price, 0) * float(total_mwh), 0.0)

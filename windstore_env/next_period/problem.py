@@ -1,0 +1,141 @@
+"""A wind farm that commits, at a fixed tariff, to deliver energy at the end of the period.
+
+Bensoussan and Brouste, section 2. With x in the battery and the last period's production known, the
+operator bids v. The period then produces Z. The battery covers what it can of a shortfall and takes what it
+can of a surplus, so its next level is x + Z − v clipped to 0..M (2). The cash flow is
+p·min(v, x + Z) − ϖ·(v − x − Z)⁺ (3).
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from windstore_env.history import History
+from windstore_env.history.series import MAX_HOURS
+from windstore_env.next_period import on_history
+from windstore_env.next_period.production import ProductionModel
+from windstore_env.noise import Noise
+from windstore_env.ops import Array, Ops, Value, Values
+from windstore_env.parameters import parameter
+from windstore_env.problem import Observed, Panel, Problem
+from windstore_env.scenarios import Replay, Scenarios
+
+
+class Observation(NamedTuple):
+    level_mwh: Value
+    periods_left: Value
+    last_wind_mwh: Value
+
+
+class NextPeriodBid(Problem):
+    """Bid the next period's delivery at a fixed tariff, or pay a fine (Bensoussan and Brouste)."""
+
+    family: ClassVar[str] = "next_period"
+    finite_horizon: ClassVar[bool] = True
+    panels: ClassVar[tuple[Panel, ...]] = (
+        Panel("Energy (MWh)", ("wind_mwh", "bid_mwh")),
+        Panel("Misses (MWh)", ("imbalance_mwh", "curtailed_mwh")),
+        Panel("Battery (MWh)", ("level_mwh",)),
+    )
+
+    storage_mwh: float = parameter(5.0, "MWh", "Energy capacity of the battery (M)", ge=0, le=1e7)
+    price: float = parameter(230.0, "per MWh", "Tariff for energy delivered as bid (p)", ge=-1e9, le=1e9)
+    penalty: float = parameter(172.5, "per MWh", "Fine for energy bid but not delivered (ϖ)", ge=0, le=1e9)
+    wear_per_mwh: float = parameter(0.0, "per MWh", "Cost of each MWh taken from the battery", ge=0, le=1e9)
+    periods: int = parameter(48, "", "Length of an episode (N)", ge=1, le=MAX_HOURS)
+    period_minutes: float = parameter(30.0, "min", "Length of a period, for yearly figures", ge=1, le=1e5)
+    discount: float = parameter(1.0, "per period", "Discount factor (α)", gt=0, le=1)
+    production: ProductionModel = ProductionModel()
+
+    @model_validator(mode="after")
+    def _check_wear(self) -> Self:
+        if self.storage_mwh > 0 and self.wear_per_mwh > max(self.price, 0) + self.penalty:
+            raise ValueError(
+                "wear_per_mwh is above price + penalty, so the battery would cover shortfalls at a loss: "
+                "lower it, or set storage_mwh=0"
+            )
+        return self
+
+    @property
+    def steps(self) -> int:
+        return self.periods
+
+    @property
+    def step_hours(self) -> float:
+        return self.period_minutes / 60
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return ("bid",)
+
+    @cached_property
+    def observed(self) -> tuple[Observed, ...]:
+        return (
+            Observed("level_mwh", 0, self.storage_mwh),
+            Observed("periods_left", 0, self.periods),
+            Observed("last_wind_mwh", 0, self.production.max_mwh, open_ended=True),
+        )
+
+    def sample(self, noise: Noise) -> Scenarios:
+        return _scenarios(self.production.next.paths(noise, self.periods + 1))
+
+    def initial_state(self, now: Values) -> Values:
+        return (0.0,)
+
+    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
+        return state[0], now[0], now[1]
+
+    def transition(
+        self, state: Values, now: Values, action: Values, xp: Ops
+    ) -> tuple[Values, Value, dict[str, Value]]:
+        level, wind = state[0], now[2]
+        # A higher bid than this range allows is sure to fall short.
+        bid = (action[0] + 1.0) * 0.5 * (level + self.production.max_mwh)
+        balance = level + wind - bid
+        surplus = xp.maximum(balance, 0.0)
+        shortfall = surplus - balance
+        next_level = xp.minimum(surplus, self.storage_mwh)
+        discharged = xp.maximum(level - next_level, 0.0)
+        delivered = bid - shortfall
+        info = {
+            "wind_mwh": wind,
+            "bid_mwh": bid,
+            "delivered_mwh": delivered,
+            "imbalance_mwh": shortfall,
+            "curtailed_mwh": surplus - next_level,
+            "discharged_mwh": discharged,
+            "level_mwh": next_level,
+        }
+        cash = self.price * delivered - self.penalty * shortfall - self.wear_per_mwh * discharged
+        return (next_level,), cash, info
+
+    def action_for(self, bid_mwh: Value, level_mwh: Value) -> Values:
+        return (2.0 * bid_mwh / (level_mwh + self.production.max_mwh) - 1.0,)
+
+    @classmethod
+    def history_columns(cls, history: History) -> tuple[str, ...]:
+        return (history.first_of("wind_mw"),)
+
+    @classmethod
+    def fit(cls, past: History, settings: Mapping[str, Any]) -> Self:
+        production = on_history.fit_production(past)
+        problem = cls(periods=24, period_minutes=60, production=production).replace(**settings)
+        on_history.check_settings(problem.period_minutes, problem.production, production)
+        return problem
+
+    def for_period(self, start: np.datetime64, hours: int) -> Self:
+        return self.replace(periods=hours)
+
+    def replay(self, history: History, first_hour: int) -> Replay:
+        on_history.check_hourly(self.period_minutes)
+        wind_mwh = on_history.traded_wind(history, first_hour, self.production.first_mwh)
+        return Replay(history.times[first_hour:], _scenarios(wind_mwh))
+
+
+def _scenarios(wind_mwh: Array) -> Scenarios:
+    """`wind_mwh` runs from the period before the first to the one after the last."""
+    periods_left = np.arange(len(wind_mwh) - 2, -1, -1)
+    return Scenarios({"periods_left": periods_left, "last_wind_mwh": wind_mwh[:-1], "wind_mwh": wind_mwh[1:]})
