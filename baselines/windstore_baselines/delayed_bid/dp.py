@@ -1,0 +1,73 @@
+"""The optimal bid under a delay, with its discretisation error measured on a grid half as fine."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from windstore_baselines.delayed_bid.grid import Grid
+from windstore_baselines.delayed_bid.hjb import solve_hjb
+from windstore_baselines.solution import Kind, PolicySolution
+from windstore_env.delayed_bid.problem import DelayedBid, Observation
+from windstore_env.errors import InputError, warn
+from windstore_env.ops import ARRAYS, Array, Values
+from windstore_env.statistics import Estimate
+
+# The work grows with the cube of the resolution, and so does the table of wear.
+_RESOLUTIONS, _RESOLUTIONS_WITH_WEAR = (0.25, 0.5, 1, 2, 4), (0.25, 0.5, 1, 2)
+# The relative change, on halving the resolution, up to which the value counts as exact.
+_TOLERANCE = 5e-3
+
+
+class OptimalPolicy(PolicySolution):
+    """The optimal bid, from the HJB equation by a monotone scheme."""
+
+    kind: Kind = "exact"
+    problem: DelayedBid
+
+    def __init__(self, problem: DelayedBid, resolution: float = 1) -> None:
+        super().__init__(problem)
+        allowed = _RESOLUTIONS_WITH_WEAR if problem.wear_per_mwh else _RESOLUTIONS
+        if resolution not in allowed:
+            raise InputError(f"resolution={resolution!r} is not valid here: choose from {allowed}.")
+        self.solved = solve_hjb(Grid(problem, resolution))
+        value = self.solved.value_at_reset
+        self._grid_change = abs(value - solve_hjb(Grid(problem, resolution / 2)).value_at_reset)
+        if self._grid_change > _TOLERANCE * abs(value) + 1e-6:
+            self.kind = "approximation"
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        problem = self.problem
+        if self.kind != "exact":
+            warn(f"The value moves by {self._grid_change:.3g} on a grid half as fine: raise resolution.")
+        if (beyond := problem.discount**problem.steps) > 1e-3:
+            warn(
+                f"The value has no horizon, and about {beyond:.1%} of it comes after an episode is cut. "
+                "Raise episode_steps to compare it with what episodes earn."
+            )
+        return Estimate(self.solved.value_at_reset, 0.0)
+
+    def details(self) -> dict[str, Any]:
+        first_bid_mw = self.bid_mw(np.zeros(1), np.array([self.problem.wind.first_speed]))[0]
+        return {"first_bid_mw": float(first_bid_mw), "last_grid_change": self._grid_change}
+
+    def bid_mw(self, net_balance_mwh: Array, wind_speed: Array) -> Array:
+        """The feedback v(x, z)."""
+        grid = self.solved.grid
+        column = np.interp(net_balance_mwh, grid.balances, np.arange(len(grid.balances)))
+        place = np.broadcast_arrays(wind_speed / grid.speeds[1], column)
+        return map_coordinates(self.solved.bids_mw, place, order=1, mode="nearest")
+
+    def act(self, observed: Array) -> Values:
+        seen = Observation.of(observed)
+        bid_mw = self.bid_mw(self.problem.net_balance_mwh(seen), seen.wind_speed)
+        return self.problem.action_for(bid_mw, seen.wind_mw, ARRAYS)
+
+
+class NoStorage(OptimalPolicy):
+    """The best bid for the same farm without a battery, where any balance but zero is fined."""
+
+    def __init__(self, problem: DelayedBid, resolution: float = 1) -> None:
+        super().__init__(problem.without_storage(), resolution)

@@ -1,0 +1,1 @@
+"""Bidding in continuous time, with a delay before delivery (Bensoussan and Brouste, section 5)."""
