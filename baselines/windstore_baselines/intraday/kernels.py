@@ -1,0 +1,116 @@
+"""An hour's payoff as a function of the battery's change, and the solvers' loops over it.
+
+The payoff is piecewise linear, with knots at the two rate limits, at no change and at no trade. It leaves out
+the day-ahead revenue, which no action changes. Values have a row for each node and a column for each level.
+"""
+
+import numpy as np
+
+from windstore_baselines.level_grid import best_change, bracket_slopes, maximise_levels
+from windstore_env.compiled import compiled
+from windstore_env.intraday.problem import Plant
+from windstore_env.ops import Array
+
+KNOTS = 4
+
+
+@compiled()
+def purchase_for(plant: Plant, surplus: float, change: float) -> float:
+    return max(change / plant.charge_efficiency, change * plant.discharge_efficiency) - surplus
+
+
+@compiled()
+def payoff(plant: Plant, surplus: float, price: float, change: float) -> float:
+    paid = price * purchase_for(plant, surplus, change)
+    return plant.wear_per_mwh * min(change, 0.0) - paid - plant.spread * abs(paid)
+
+
+@compiled()
+def fill_knots(
+    plant: Plant, surplus: float, price: float, unit_mwh: float, changes: Array, cash: Array
+) -> None:
+    """The knots in rising order, as multiples of `unit_mwh`, and the payoff at each."""
+    rate = plant.rate_mwh
+    untraded = min(
+        max(min(surplus * plant.charge_efficiency, surplus / plant.discharge_efficiency), -rate), rate
+    )
+    for knot, change in enumerate((-rate, min(untraded, 0.0), max(untraded, 0.0), rate)):
+        changes[knot], cash[knot] = change / unit_mwh, payoff(plant, surplus, price, change)
+
+
+@compiled(fastmath={"nnan", "nsz", "contract"})
+def maximise(plant: Plant, surplus: Array, price: Array, after: Array, forced: bool) -> tuple[Array, Array]:
+    """The value before the hour, and the best change in grid steps. A forced hour returns to the start."""
+    nodes, levels = after.shape
+    step_mwh = (plant.highest_mwh - plant.lowest_mwh) / (levels - 1)
+    values, chosen = np.empty((nodes, levels)), np.zeros((nodes, levels))
+    changes, cash, lowest, highest = (
+        np.empty(KNOTS),
+        np.empty(KNOTS),
+        np.empty(levels - 1),
+        np.empty(levels - 1),
+    )
+    for node in range(nodes):
+        if forced:
+            # What follows a forced hour is the same from every level, so it is left out.
+            for level in range(levels):
+                change = plant.start_mwh - plant.lowest_mwh - level * step_mwh
+                values[node, level] = payoff(plant, surplus[node], price[node], change)
+                chosen[node, level] = change / step_mwh
+        else:
+            fill_knots(plant, surplus[node], price[node], step_mwh, changes, cash)
+            bracket_slopes(after[node], lowest, highest)
+            maximise_levels(values[node], after[node], lowest, highest, changes, cash, chosen[node])
+    return values, chosen
+
+
+@compiled()
+def follow(
+    plant: Plant, surplus: Array, price: Array, after: Array, chosen: Array, weights: Array
+) -> tuple[Array, float]:
+    """Move the probabilities of nodes and levels through an hour. Also the mean worth of one more MWh in it.
+
+    By the envelope theorem that is the price, after the spread, where the hour trades. Where it does not,
+    the MWh goes to the battery and is worth the slope of `after`.
+    """
+    nodes, levels = after.shape
+    step_mwh = (plant.highest_mwh - plant.lowest_mwh) / (levels - 1)
+    moved, worth = np.zeros((nodes, levels)), 0.0
+    for node in range(nodes):
+        margin = plant.spread * abs(price[node])
+        for level in range(levels):
+            weight, change = weights[node, level], chosen[node, level]
+            below = min(max(int(level + change), 0), levels - 2)
+            part = level + change - below
+            moved[node, below] += weight * (1 - part)
+            moved[node, below + 1] += weight * part
+            purchase = purchase_for(plant, surplus[node], change * step_mwh)
+            slope = (after[node, below + 1] - after[node, below]) / step_mwh
+            if abs(purchase) > 1e-9 * step_mwh:
+                marginal = price[node] + (margin if purchase > 0 else -margin)
+            elif change > 0:
+                marginal = slope * plant.charge_efficiency
+            else:
+                marginal = (slope + plant.wear_per_mwh) / plant.discharge_efficiency
+            worth += weight * min(max(marginal, price[node] - margin), price[node] + margin)
+    return moved, worth
+
+
+@compiled()
+def best_changes(
+    plant: Plant, level_mwh: Array, surplus: Array, price: Array, after: Array, nodes: Array, weights: Array
+) -> Array:
+    """The best change in MWh for each observation, whose value lies between those of its nodes."""
+    levels = after.shape[1]
+    step_mwh = (plant.highest_mwh - plant.lowest_mwh) / (levels - 1)
+    best, changes, cash, values = np.empty(len(price)), np.empty(KNOTS), np.empty(KNOTS), np.empty(levels)
+    for row in range(len(price)):
+        values[:] = 0.0
+        for corner in range(nodes.shape[1]):
+            weight, known = weights[row, corner], after[nodes[row, corner]]
+            for level in range(levels):
+                values[level] += weight * known[level]
+        fill_knots(plant, surplus[row], price[row], step_mwh, changes, cash)
+        position = min(max((level_mwh[row] - plant.lowest_mwh) / step_mwh, 0.0), levels - 1.0)
+        best[row] = best_change(values, position, changes, cash) * step_mwh
+    return best

@@ -1,0 +1,158 @@
+"""The optimal policy, from backward induction on either chain.
+
+On a history each day has its own curves. The policy reads them from the observation's outlook and solves
+again, on a coarser grid, at midnight and when tomorrow's come out.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from windstore_baselines.intraday.chains import Chain, Grid, quantized
+from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, aligned_levels
+from windstore_baselines.intraday.kernels import best_changes
+from windstore_baselines.intraday.no_storage import model_bids, profit_without_storage
+from windstore_baselines.solution import Kind, PolicySolution
+from windstore_env.errors import InputError
+from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS, Observation
+from windstore_env.intraday.factors import HOURS
+from windstore_env.intraday.problem import Intraday
+from windstore_env.ops import ARRAYS, Array, Values
+from windstore_env.statistics import Estimate
+
+NODES, PATHS = 500, 100_000
+_MAX_NODES, _MAX_PATHS = 5_000, 5_000_000
+
+
+class _ChainPolicy(PolicySolution):
+    problem: Intraday
+
+    def __init__(self, problem: Intraday, chain: Chain, levels: int) -> None:
+        super().__init__(problem)
+        self.chain, self.levels = chain, levels
+        self.bids = model_bids(problem)
+        self.gain, self._afters = 0.0, list[Array]()
+        if problem.plant.rate_mwh > 0:
+            self.gain, self._afters = Induction(problem, chain, levels).solve_day(self.bids)
+        self._plan: dict[bytes, Array] = {}
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return Estimate(profit_without_storage(self.problem, self.bids)[0] + self.gain, 0.0)
+
+    def details(self) -> dict[str, Any]:
+        return {
+            "storage_gain": self.gain,
+            "bids_mwh": self.bids.tolist(),
+            "nodes": self.chain.nodes,
+            "levels": self.levels,
+        }
+
+    @cached_property
+    def _replanning(self) -> Induction:
+        return Induction(self.problem, self.chain, self.levels)
+
+    def act(self, observed: Array) -> Values:
+        problem, seen = self.problem, Observation.of(observed)
+        if problem.plant.rate_mwh == 0:
+            return (0.0,)
+        surplus, changes = problem.surplus_mwh(seen, ARRAYS), np.empty(len(seen.price))
+        for first, rows in self._alike(observed):
+            hour = int(np.clip(seen.hour_of_day[first], 0, HOURS - 1))
+            chain, after = self._value_after(hour, observed[:, first])
+            nodes, weights = chain.locate(hour, problem.day.factors_in(observed)[:, rows])
+            situation = seen.level_mwh[rows], surplus[rows], seen.price[rows]
+            changes[rows] = best_changes(problem.plant, *situation, after, nodes, weights)
+        return problem.action_for(seen, changes, ARRAYS)
+
+    def _alike(self, observed: Array) -> list[tuple[int, Any]]:
+        """Groups of observations that share an hour and an outlook: the first of each, and all its rows."""
+        shared = observed[1:3]
+        if self.problem.outlook:
+            shared = np.concatenate([shared, *self.problem.day.outlook_in(observed)])
+        if shared.size and (shared == shared[:, :1]).all():
+            return [(0, slice(None))]
+        _, firsts, groups = np.unique(shared, axis=1, return_index=True, return_inverse=True)
+        return [(first, groups.ravel() == group) for group, first in enumerate(firsts)]
+
+    def _value_after(self, hour: int, observation: Array) -> tuple[Chain, Array]:
+        problem, day = self.problem, self.problem.day
+        if not problem.outlook:
+            return self.chain, self._afters[hour]
+        # The horizon's end stays put between two plans, so each hour's curves are the tail of the last one's.
+        leads = OUTLOOK_HOURS - hour % CURVES_KNOWN_FROM_HOUR
+        leads = int(np.clip(Observation.of(observation).hours_left - 1, 0, leads))
+        hours = (hour + np.arange(1, leads + 1)) % HOURS
+        forecast, day_ahead = curves = np.array(day.outlook_in(observation))[:, :leads]
+        if hour + leads == HOURS - 1 and np.allclose(
+            curves, (day.forecast_mwh[hours], day.day_ahead_price[hours]), 1e-6
+        ):
+            return self.chain, self._afters[hour]
+
+        def key(skipped: int) -> bytes:
+            return bytes([(hour + skipped) % HOURS]) + curves[:, skipped:].tobytes()
+
+        plan = self._plan
+        if key(0) not in plan:
+            bids = problem.bid_mwh(hours, forecast, ARRAYS)
+            # The present hour only carries the expectation back: its own curves play no part in W.
+            planned = [Hour(hour, 0.0, 0.0, 0.0), *map(Hour, hours, forecast, day_ahead, bids)]
+            stages = self._replanning.stages(planned)
+            plan = self._plan = {key(leads - back): stage.after for back, stage in enumerate(stages)}
+        return self._replanning.chain, plan[key(0)]
+
+
+class OptimalPolicy(_ChainPolicy):
+    """The optimum for one factor each, by backward induction on a fine grid."""
+
+    kind: Kind = "exact"
+
+    def __init__(self, problem: Intraday, refinement: float = 1.0) -> None:
+        if problem.production.count > 1 or problem.price.count > 1:
+            raise InputError(
+                "dp solves one factor each for production and price: use the method quantization."
+            )
+        if not isinstance(refinement, int | float) or not 0.5 <= refinement <= 2:
+            raise InputError(f"refinement={refinement!r} is not valid: give from 0.5 to 2.")
+        super().__init__(problem, *_grids(problem, refinement))
+        # The gain's error falls with the square of the spacing, so a grid half as fine reveals it.
+        self.grid_error = (_ChainPolicy(problem, *_grids(problem, refinement / 2)).gain - self.gain) / 3
+        self.gain -= self.grid_error
+
+    def details(self) -> dict[str, Any]:
+        return {**super().details(), "grid_error_removed": self.grid_error}
+
+    @cached_property
+    def _replanning(self) -> Induction:
+        return Induction(
+            self.problem, Grid(self.problem.day.dynamics, (16, 12)), aligned_levels(self.problem, 12)
+        )
+
+
+class Quantization(_ChainPolicy):
+    """The paper's method for any number of factors: Lloyd grids with simulated transitions."""
+
+    kind: Kind = "approximation"
+
+    def __init__(
+        self, problem: Intraday, nodes: int = NODES, levels: int = 20, paths: int | None = None
+    ) -> None:
+        _check_whole("nodes", nodes, 2, _MAX_NODES)
+        _check_whole("levels", levels, 2, MAX_STATES // nodes)
+        paths = max(PATHS * nodes // NODES, 10_000) if paths is None else paths
+        _check_whole("paths", paths, nodes, _MAX_PATHS)
+        super().__init__(problem, quantized(problem.day.dynamics, nodes, paths), levels)
+
+
+def _grids(problem: Intraday, refinement: float) -> tuple[Grid, int]:
+    day = problem.day
+    mean, scale = day.means[:, 0], day.scales[:, 0]
+    no_surplus = np.divide(model_bids(problem) - mean, scale, np.zeros(HOURS), where=scale > 0)
+    chain = Grid(day.dynamics, (round(80 * refinement), round(40 * refinement)), no_surplus)
+    return chain, aligned_levels(problem, round(64 * refinement))
+
+
+def _check_whole(name: str, value: Any, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{name}={value!r} is not valid: give a whole number from {least:,} to {most:,}.")

@@ -1,0 +1,290 @@
+"""A wind farm with a battery that has sold a day ahead, and trades the difference hour by hour.
+
+Collet et al., section 2. Hour k is paid its bid b at the day-ahead price. The producer sees the hour's
+production P and intraday price F, and buys p, or sells if p is negative, at a cost of F·p + spread·|F·p|.
+The battery takes the balance P − b + p, and must stay within its limits.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from windstore_env.clock import TimeZone
+from windstore_env.history import History
+from windstore_env.history.series import MAX_MAGNITUDE
+from windstore_env.intraday.day import OUTLOOK_HOURS, Day, Observation
+from windstore_env.intraday.factors import (
+    HOURS,
+    Hourly,
+    Matrix,
+    PriceFactors,
+    ProductionFactors,
+    by_hour,
+)
+from windstore_env.noise import Noise
+from windstore_env.ops import Array, Ops, Value, Values
+from windstore_env.parameters import parameter
+from windstore_env.problem import Observed, Panel, Problem
+from windstore_env.registry import family_module
+from windstore_env.scenarios import Replay, Scenarios
+
+LAST_HOUR = HOURS - 1
+# In standard deviations. A draw beyond it has a chance of 1e-23.
+_OBSERVED_RANGE = 10.0
+
+# fmt: off
+_DAY_AHEAD_PRICES = (29., 27., 26., 25., 26., 29., 40., 49., 51., 47., 44., 42.,
+                     38., 36., 35., 35., 37., 42., 49., 55., 53., 46., 41., 33.)
+_FORECAST_MWH = (1.2, 1.2, 1.1, 1.1, 1.0, 0.9, 0.8, 0.7, 0.6, 0.6, 0.7, 0.8,
+                 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.8, 1.7)
+# fmt: on
+
+
+def _explained_bids(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f"give 'forecast', 'optimal', or the MWh of all {HOURS} hours") from None
+
+
+Bids = Annotated[Literal["forecast", "optimal"] | Hourly, WrapValidator(_explained_bids)]
+
+
+class Plant(NamedTuple):
+    """The battery and the market's terms as plain floats, for the transition and the solvers' kernels."""
+
+    lowest_mwh: float
+    highest_mwh: float
+    start_mwh: float
+    rate_mwh: float
+    # The purchase for an action of 1: enough to cross the whole feasible range.
+    reach_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    spread: float
+    wear_per_mwh: float
+
+
+class Intraday(Problem):
+    """A day of intraday trading around day-ahead bids (Collet et al.)."""
+
+    family: ClassVar[str] = "intraday"
+    finite_horizon: ClassVar[bool] = True
+    panels: ClassVar[tuple[Panel, ...]] = (
+        Panel("Price per MWh", ("price", "day_ahead_price")),
+        Panel("Energy (MWh)", ("wind_mwh", "bid_mwh", "purchase_mwh")),
+        Panel("Battery (MWh)", ("level_mwh",)),
+    )
+
+    storage_mwh: float = parameter(1.0, "MWh", "Energy capacity of the battery (Qmax)", ge=0, le=1e7)
+    min_level_mwh: float = parameter(0.0, "MWh", "Lowest level of the battery (Qmin)", ge=0)
+    start_level_mwh: float | None = parameter(None, "MWh", "Level at the start; the lowest if not set", ge=0)
+    return_to_start: bool = parameter(False, "", "End each day at the starting level")
+    storage_hours: float = parameter(1.0, "h", "Time to fill or empty the battery", ge=0.01, le=100)
+    charge_efficiency: float = parameter(1.0, "", "Share of the energy drawn that is stored", ge=0.01, le=1)
+    discharge_efficiency: float = parameter(1.0, "", "Share of a discharge that arrives", ge=0.01, le=1)
+    wear_per_mwh: float = parameter(0.0, "per MWh", "Cost of each MWh taken from the battery", ge=0, le=1e9)
+    spread: float = parameter(0.2, "", "Share of the intraday price lost on each trade", ge=0, le=1)
+    bids: Bids = parameter("forecast", "MWh", "Day-ahead sales: 'forecast', 'optimal' or 24 numbers")
+    day_ahead_price: Hourly = parameter(_DAY_AHEAD_PRICES, "per MWh", "Day-ahead price of each hour")
+    forecast_mwh: Hourly = parameter(_FORECAST_MWH, "MWh", "Day-ahead forecast of each hour")
+    correlation: Matrix = parameter(
+        ((0.0,),), "", "Between the first factors of production and price, or a matrix for all"
+    )
+    discount: float = parameter(1.0, "per hour", "Discount factor", gt=0, le=1)
+    timezone: TimeZone = parameter("UTC", "", "Clock that the days of a history follow")
+    outlook: bool = parameter(False, "", f"Observe both curves {OUTLOOK_HOURS} hours ahead (on once fitted)")
+    production: ProductionFactors = ProductionFactors()
+    price: PriceFactors = PriceFactors()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_level_mwh > self.storage_mwh:
+            raise ValueError("min_level_mwh is above storage_mwh: lower it, or enlarge the battery")
+        if not self.min_level_mwh <= self.plant.start_mwh <= self.storage_mwh:
+            raise ValueError("start_level_mwh must lie between min_level_mwh and storage_mwh")
+        if self.return_to_start and self.storage_hours > 1:
+            raise ValueError("return_to_start makes the return in the last hour: it needs storage_hours=1")
+        if max(np.abs(self.day.means).max(), np.sqrt(self.day.covariances.max())) > 100 * MAX_MAGNITUDE:
+            raise ValueError("production or the price is absurdly large: lower its volatility or drift")
+        return self
+
+    @property
+    def steps(self) -> int:
+        return HOURS
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return ("purchase",)
+
+    @cached_property
+    def plant(self) -> Plant:
+        usable_mwh = self.storage_mwh - self.min_level_mwh
+        rate_mwh = min(self.storage_mwh / self.storage_hours, usable_mwh)
+        return Plant(
+            self.min_level_mwh,
+            self.storage_mwh,
+            self.min_level_mwh if self.start_level_mwh is None else self.start_level_mwh,
+            rate_mwh,
+            min(usable_mwh, 2 * rate_mwh) / self.charge_efficiency,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+            self.spread,
+            self.wear_per_mwh,
+        )
+
+    @cached_property
+    def day(self) -> Day:
+        return Day(
+            self.production,
+            self.price,
+            self.correlation,
+            self.forecast_mwh,
+            self.day_ahead_price,
+            self.outlook,
+        )
+
+    @cached_property
+    def observed(self) -> tuple[Observed, ...]:
+        day = self.day
+        reach = _OBSERVED_RANGE * np.sqrt(np.diagonal(day.covariances, axis1=1, axis2=2))
+        low, high = (day.means - reach).min(axis=0), (day.means + reach).max(axis=0)
+        factor_reach = _OBSERVED_RANGE * np.sqrt(day.dynamics.covariances()[-1].diagonal())
+
+        def ranged(name: str, values: Array) -> Observed:
+            return Observed(name, values.min(), values.max(), open_ended=True)
+
+        return (
+            Observed("level_mwh", self.min_level_mwh, self.storage_mwh),
+            Observed("hour_of_day", 0, LAST_HOUR),
+            Observed("hours_left", 0, HOURS, open_ended=True),
+            Observed("production_mwh", low[0], high[0], open_ended=True),
+            ranged("forecast_mwh", day.forecast_mwh),
+            Observed("price", low[1], high[1], open_ended=True),
+            ranged("day_ahead_price", day.day_ahead_price),
+            *(Observed(name, -r, r, True) for name, r in zip(day.factor_names, factor_reach, strict=True)),
+            *(ranged(name, values) for name, values in zip(day.outlook_names, day.outlook, strict=True)),
+        )
+
+    def sample(self, noise: Noise) -> Scenarios:
+        from windstore_env.intraday.kernels import simulate_days
+
+        day = self.day
+        normals = noise.normal(0, HOURS * len(day.factor_names))
+        production, price, *factors = simulate_days(normals, *day.recursion)
+        hour, hours_left, forecast, day_ahead = day.calendar_rows
+        rows = (hour, hours_left, production, forecast, price, day_ahead, *factors, *day.outlook)
+        return Scenarios(dict(zip(day.channel_names, rows, strict=True)))
+
+    def initial_state(self, now: Values) -> Values:
+        return (self.plant.start_mwh,)
+
+    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
+        return (*state, *now)
+
+    def transition(
+        self, state: Values, now: Values, action: Values, xp: Ops
+    ) -> tuple[Values, Value, dict[str, Value]]:
+        lowest, highest, _, _, reach, charging, discharging, spread, wear = self.plant
+        level, hour, production, price, day_ahead = state[0], now[0], now[2], now[4], now[5]
+        bid = self.bid_mwh(hour, now[3], xp)
+        surplus = production - bid
+        least, most = self.intake_limits(level, hour, xp)
+        intake = xp.clip(xp.clip(surplus, least, most) + action[0] * reach, least, most)
+        purchase = intake - surplus
+        taken = xp.maximum(intake, 0.0)
+        charged, discharged = taken * charging, (taken - intake) / discharging
+        level = xp.clip(level + charged - discharged, lowest, highest)
+        paid = price * purchase
+        info = {
+            "price": price,
+            "day_ahead_price": day_ahead,
+            "wind_mwh": production,
+            "bid_mwh": bid,
+            "purchase_mwh": purchase,
+            "charged_mwh": charged,
+            "discharged_mwh": discharged,
+            "curtailed_mwh": 0.0,
+            "imbalance_mwh": -purchase,
+            "level_mwh": level,
+        }
+        return (level,), bid * day_ahead - paid - spread * abs(paid) - wear * discharged, info
+
+    def bid_mwh(self, hour: Value, forecast_mwh: Value, xp: Ops) -> Value:
+        """The bid for an hour with this forecast. Optimal bids keep their distance from the forecast."""
+        if self.bids == "forecast":
+            return forecast_mwh
+        if self.bids == "optimal":
+            return forecast_mwh + xp.lookup(_optimal_offsets(self), hour)
+        return xp.lookup(by_hour(self.bids), hour)
+
+    def intake_limits(self, level: Value, hour: Value, xp: Ops) -> tuple[Value, Value]:
+        """The least and the most energy that the battery can take this hour, before its losses."""
+        lowest, highest, start, rate, _, charging, discharging, _, _ = self.plant
+        least = xp.maximum(lowest - level, -rate) * discharging
+        most = xp.minimum(highest - level, rate) / charging
+        if not self.return_to_start:
+            return least, most
+        back = self.intake_for(start - level, xp)
+        return xp.where(hour == LAST_HOUR, back, least), xp.where(hour == LAST_HOUR, back, most)
+
+    def intake_for(self, change_mwh: Value, xp: Ops) -> Value:
+        return xp.maximum(change_mwh / self.charge_efficiency, change_mwh * self.discharge_efficiency)
+
+    def surplus_mwh(self, seen: Observation, xp: Ops) -> Value:
+        return seen.production_mwh - self.bid_mwh(seen.hour_of_day, seen.forecast_mwh, xp)
+
+    def action_for(self, seen: Observation, change_mwh: Value, xp: Ops) -> Values:
+        """The action that changes the battery's level by this much."""
+        least, most = self.intake_limits(seen.level_mwh, seen.hour_of_day, xp)
+        untraded = xp.clip(self.surplus_mwh(seen, xp), least, most)
+        return ((self.intake_for(change_mwh, xp) - untraded) / (self.plant.reach_mwh or 1.0),)
+
+    @property
+    def power_mw(self) -> float:
+        return self.storage_mwh / self.storage_hours
+
+    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
+        return {"storage_hours": energy_mwh / power_mw}
+
+    def without_storage(self) -> Self:
+        return self.replace(storage_mwh=0.0, min_level_mwh=0.0, start_level_mwh=None)
+
+    @classmethod
+    def history_columns(cls, history: History) -> tuple[str, ...]:
+        names = ["wind_mw", "wind_forecast_mw", "day_ahead_price"]
+        regulating = history.first_of("real_time_price", "up_price") == "up_price"
+        names += ["up_price", "down_price"] if regulating else ["real_time_price"]
+        return tuple(history.first_of(name) for name in names)
+
+    @classmethod
+    def fit(cls, past: History, settings: Mapping[str, Any]) -> "Intraday":
+        from windstore_env.intraday import on_history
+
+        return on_history.fit(past, settings)
+
+    def for_period(self, start: np.datetime64, hours: int) -> "Intraday":
+        return self.replace(outlook=True)
+
+    def history_caveats(self, history: History) -> tuple[str, ...]:
+        stand_in = "real-time" if history.has("real_time_price") else "regulating"
+        return (
+            f"The {stand_in} price stands in for the intraday one, and is seen before the hour is traded, "
+            "as is the hour's production. A real trader would see neither until later.",
+        )
+
+    def replay(self, history: History, first_hour: int) -> Replay:
+        from windstore_env.intraday import on_history
+
+        return on_history.replay(self, history, first_hour)
+
+
+@lru_cache(maxsize=64)
+def _optimal_offsets(problem: Intraday) -> Array:
+    # Bids are part of the problem, yet only a solver can find the best. It is looked up by name when
+    # first needed, as the registry does for problems, so that this package imports none above it.
+    bids = family_module("windstore_baselines", problem).optimal_bids(problem)
+    return np.array(bids) - problem.day.forecast_mwh
