@@ -1,0 +1,238 @@
+"""The transition that the three contract markets share.
+
+Each step the producer is paid for new contracts, moves the battery from b to b', and delivers the
+contract s that has come due. What is left of the wind w is the imbalance
+
+    e = w − s − (b' − b)⁺ / charge_efficiency + (b − b')⁺ · discharge_efficiency,
+
+which is sold at the selling price if positive, and bought at the buying price if negative. This is (1) to
+(3) of Chowdhury et al. The state is the level and the queue, whose entry k is due k steps from now.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from windstore_env.clock import TimeZone
+from windstore_env.contracts.market import Market
+from windstore_env.ops import Array, Ops, Value, Values
+from windstore_env.parameters import parameter
+from windstore_env.problem import Observed, Panel, Problem
+from windstore_env.scenarios import Scenarios
+
+MAX_DELAY = 168
+MAX_STEPS = 10 * 8784
+
+
+class Outlook(NamedTuple):
+    """What is expected of the coming steps. Entry k - 1 of the last two is for k steps on."""
+
+    # The size of recent forecast errors, as a multiple of the model's.
+    wind_spread: Value
+    # How much further from the forward price than in the model the imbalance prices have lately been.
+    buy_shift: Value
+    sell_shift: Value
+    wind_mwh: Values
+    forward_price: Values
+
+
+class Observation(NamedTuple):
+    """The observation by name, from `problem.view(columns)`. A hidden price shows its expectation."""
+
+    level_mwh: Value
+    # Entry k is due k steps from now.
+    contracts_mwh: Values
+    step_of_day: Value
+    wind_mwh: Value
+    buy_price: Value
+    sell_price: Value
+    # One for each contract on offer. Entry k is for delivery `delay + k` steps from now.
+    forward_prices: Values
+    # What each queued contract was sold at, where that sets the imbalance prices. Otherwise empty.
+    contract_prices: Values = ()
+    outlook: Outlook | None = None
+
+
+class Ledger(NamedTuple):
+    """What settles some scenarios. Each has a row for each step and a column for each scenario."""
+
+    wind_mwh: Array
+    buy_price: Array
+    sell_price: Array
+    # One for each contract on offer: what a MWh of it is paid, if contracts are made at that step.
+    paid: Sequence[Array]
+    bidding: Array
+    # Steps that the market's clock has advanced. It skips or repeats one when the clocks change.
+    clock: Array
+
+
+class ContractMarket(Problem):
+    """A wind farm and a battery that sell forward and settle their imbalance in real time."""
+
+    family: ClassVar[str] = "contracts"
+    finite_horizon: ClassVar[bool] = False
+    panels: ClassVar[tuple[Panel, ...]] = (
+        Panel("Price per MWh", ("buy_price", "sell_price")),
+        Panel("Energy (MWh)", ("wind_mwh", "delivered_mwh", "imbalance_mwh")),
+        Panel("Battery (MWh)", ("level_mwh",)),
+    )
+
+    if TYPE_CHECKING:
+        max_contract_mwh: float = 0.0
+        delay: int = 1
+
+    charge_efficiency: float = parameter(1.0, "", "Share of the energy drawn that is stored", gt=0, le=1)
+    discharge_efficiency: float = parameter(1.0, "", "Share of a discharge that arrives", gt=0, le=1)
+    ramp: float = parameter(1.0, "per step", "Largest move, as a share of the capacity (R)", ge=0, le=1)
+    margin: float = parameter(0.0, "", "Share of the capacity left unused at each end (ε/B)", ge=0, le=0.5)
+    wear_per_mwh: float = parameter(0.0, "per MWh", "Cost of each MWh taken from the battery", ge=0, le=1e9)
+    discount: float = parameter(0.99, "per step", "Discount factor (β)", gt=0, lt=1)
+    buy_markup: float = parameter(1.0, "", "From a price p, shortfall costs p + this × |p|", ge=0, le=100)
+    sell_markdown: float = parameter(0.5, "", "From a price p, surplus earns p − this × |p|", ge=0, le=100)
+    constant_prices: bool = parameter(False, "", "Hold every price at its mean over the day")
+    episode_steps: int = parameter(1000, "", "Steps after which an episode is cut", ge=1, le=MAX_STEPS)
+    timezone: TimeZone = parameter("UTC", "", "Clock that the days of a history follow")
+
+    @property
+    def steps(self) -> int:
+        return self.episode_steps
+
+    @property
+    def step_hours(self) -> float:
+        return 24 / self.period
+
+    @property
+    @abstractmethod
+    def period(self) -> int:
+        """Steps in a day."""
+
+    @property
+    def bids(self) -> int:
+        """Contracts made at a time."""
+        return 1
+
+    @property
+    def queue_length(self) -> int:
+        return self.delay + self.bids - 1
+
+    @cached_property
+    def floor_mwh(self) -> float:
+        return self.margin * self.storage_mwh
+
+    @cached_property
+    def usable_mwh(self) -> float:
+        return self.storage_mwh - 2 * self.floor_mwh
+
+    @cached_property
+    def rate_mwh(self) -> float:
+        """The most that the level can change in a step."""
+        return min(self.ramp * self.storage_mwh, self.usable_mwh)
+
+    @property
+    def power_mw(self) -> float:
+        return self.ramp * self.storage_mwh / self.step_hours
+
+    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
+        return {"ramp": min(power_mw * self.step_hours / energy_mwh, 1.0)} if energy_mwh > 0 else {}
+
+    @cached_property
+    def lossless(self) -> bool:
+        return self.charge_efficiency == self.discharge_efficiency == 1
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return ("contract", "next_level")
+
+    @property
+    @abstractmethod
+    def market(self) -> Market:
+        """The distributions of wind and prices."""
+
+    @abstractmethod
+    def view(self, observed: Values | Array) -> Observation:
+        """The observation's columns by name. They may be floats, arrays or tensors."""
+
+    @abstractmethod
+    def ledger(self, scenarios: Scenarios) -> Ledger: ...
+
+    @abstractmethod
+    def _terms(self, now: Values) -> tuple[Value, Value, Value, Value]:
+        """The wind, and the buying, selling and first forward prices that settle this step."""
+
+    def imbalance_prices(self, price: Value) -> tuple[Value, Value]:
+        """The buying and selling prices that follow from one price. Buying is never the cheaper."""
+        size = abs(price)
+        return price + self.buy_markup * size, price - self.sell_markdown * size
+
+    def bidding(self, step_of_day: Value) -> Value:
+        """Whether contracts are made at this step."""
+        return (step_of_day + self.delay) % self.bids == 0
+
+    def initial_state(self, now: Values) -> Values:
+        return (self.floor_mwh, *[0.0] * self.queue_length)
+
+    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
+        return (*state, *now)
+
+    def transition(
+        self, state: Values, now: Values, action: Values, xp: Ops
+    ) -> tuple[Values, Value, dict[str, Value]]:
+        level, due = state[0], state[1]
+        wind, buy_price, sell_price, forward_price = self._terms(now)
+        queue, contracted, cash = self._contract(state, now, action, forward_price, xp)
+
+        next_level = (action[-1] + 1.0) * (0.5 * self.usable_mwh)
+        if self.margin:
+            next_level = next_level + self.floor_mwh
+        if self.ramp < 1:
+            next_level = xp.clip(next_level, level - self.rate_mwh, level + self.rate_mwh)
+        released = level - next_level
+        discharged = xp.maximum(released, 0.0)
+        charged = discharged - released
+        if not self.lossless:
+            released = discharged * self.discharge_efficiency - charged / self.charge_efficiency
+
+        imbalance = wind - due + released
+        # With buying the dearer, the lesser product is the one that applies.
+        cash = cash + xp.minimum(buy_price * imbalance, sell_price * imbalance)
+        if self.wear_per_mwh:
+            cash = cash - self.wear_per_mwh * discharged
+        info = {
+            "buy_price": buy_price,
+            "sell_price": sell_price,
+            "wind_mwh": wind,
+            "contracted_mwh": contracted,
+            "delivered_mwh": due,
+            "charged_mwh": charged,
+            "discharged_mwh": discharged,
+            "curtailed_mwh": 0.0,
+            "imbalance_mwh": imbalance,
+            "level_mwh": next_level,
+        }
+        return (next_level, *queue), cash, info
+
+    def _contract(
+        self, state: Values, now: Values, action: Values, forward_price: Value, xp: Ops
+    ) -> tuple[Values, Value, Value]:
+        """The next queue, the energy newly contracted, and what is paid for it."""
+        contract = (action[0] + 1.0) * (0.5 * self.max_contract_mwh)
+        return (*state[2:], contract), contract, forward_price * contract
+
+    def action_for(self, contracts_mwh: Values | Array, next_level_mwh: Value) -> Values:
+        """The action, before clipping to [-1, 1], for `bids` contracts and a level."""
+        per_contract, per_level = 2 / (self.max_contract_mwh or 1.0), 2 / (self.usable_mwh or 1.0)
+        level = (next_level_mwh - self.floor_mwh) * per_level - 1.0
+        return (*(contract * per_contract - 1.0 for contract in contracts_mwh), level)
+
+    def balancing_level(self, level_mwh: Value, surplus_mwh: Value, xp: Ops) -> Value:
+        """The next level that would absorb a surplus, or cover a shortfall, if the battery had no limits."""
+        stored, drawn = surplus_mwh * self.charge_efficiency, surplus_mwh / self.discharge_efficiency
+        return level_mwh + xp.minimum(stored, drawn)
+
+    def _observed_state(self) -> tuple[Observed, ...]:
+        return (
+            Observed("level_mwh", 0, self.storage_mwh),
+            *(Observed(f"contract_mwh_{k}", 0, self.max_contract_mwh) for k in range(self.queue_length)),
+            Observed("step_of_day", 0, self.period - 1),
+        )
