@@ -4,13 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from windstore_eval.backtesting import backtest
     from windstore_eval.result_file import load_result
     from windstore_eval.scoring import evaluate
+    from windstore_eval.sizing import size
 
-__all__ = ["evaluate", "load_result"]
+__all__ = ["backtest", "evaluate", "load_result", "size"]
 
 # Loaded on first use, so that `windstore --help` does not wait for NumPy.
-_HOMES = {"evaluate": "scoring", "load_result": "result_file"}
+_HOMES = {"backtest": "backtesting", "evaluate": "scoring", "load_result": "result_file", "size": "sizing"}
 
 
 def __getattr__(name: str) -> Any:

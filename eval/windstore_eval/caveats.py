@@ -13,7 +13,7 @@ def caveats_of(case: Case) -> list[str]:
                 "A saved model was used and never fitted anew. If it was fitted to any of the traded hours, "
                 "the policies have seen their future."
             )
-        found += getattr(problem, "history_caveats", lambda history: ())(trading.history)
+        found += problem.history_caveats(trading.history)
         if values.get("prices_known"):
             found.append(
                 "With prices_known, policies see prices that a real market reveals only after the bid."

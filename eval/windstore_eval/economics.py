@@ -5,7 +5,8 @@ end of each of n years. With the annuity factor A = (1 − (1 + r)^−n) / r,
 
     net present value = A·(G − u·B) − I,        payback = I / (G − u·B),
 
-and the break-even cost is the B, per MWh of capacity, at which the net present value is zero.
+and the break-even cost is the B, per MWh of capacity, at which the battery just pays for itself. What a wider
+line would gain without a battery is left out of it.
 """
 
 import math
@@ -40,10 +41,13 @@ class Costs(Parameters):
     def investment(self, energy_mwh: float, power_mw: float, added_line_mw: float) -> float:
         return self.cost_per_mwh * energy_mwh + self.cost_per_mw * power_mw + self.line_cost * added_line_mw
 
-    def worth(self, gain_per_year: float, energy_mwh: float, power_mw: float, added_line_mw: float) -> Worth:
+    def worth(
+        self, gain_per_year: float, line_gain: float, energy_mwh: float, power_mw: float, added_line_mw: float
+    ) -> Worth:
+        """`line_gain` is the part of the yearly gain that the change of line brings by itself."""
         battery, line = self.investment(energy_mwh, power_mw, 0), self.investment(0, 0, added_line_mw)
         net_per_year, factor = gain_per_year - self.upkeep * battery, self.annuity_factor
-        affordable = (factor * gain_per_year - line) / (1 + factor * self.upkeep)
+        affordable = factor * (gain_per_year - line_gain) / (1 + factor * self.upkeep)
         return Worth(
             gain_per_year,
             npv=factor * net_per_year - battery - line,

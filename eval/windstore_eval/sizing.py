@@ -163,15 +163,21 @@ def size(
             progress(sum(done.values()) / len(jobs))
 
     outcomes = run_jobs(jobs, workers=workers, scheduler=scheduler, progress=advance)
-    tried = []
+    gains = {}
     for each, outcome in zip(sizes, outcomes, strict=True):
         if outcome.error is not None and not outcome.trace:
             raise InputError(f"For {each}: {outcome.error}")
-        gains = Gains(*outcome.result())
-        built = each.energy_mwh, each.power_mw, (each.line_mw or 0.0) - (line_of(case.problem) or 0.0)
-        worths = prices.worth(gains.policy, *built), prices.worth(gains.foresight, *built)
-        tried.append(Tried(each, gains, prices.investment(*built), *worths))
-    return Sizing(case, prices, method, tuple(tried))
+        gains[each] = Gains(*outcome.result())
+    return Sizing(case, prices, method, tuple(_priced(each, gains, prices, case.problem) for each in gains))
+
+
+def _priced(size: Size, gains: Mapping[Size, Gains], costs: Costs, problem: Problem) -> Tried:
+    own, line_alone = gains[size], gains.get(Size(0.0, 0.0, size.line_mw), Gains(0.0, None, 0.0, 0.0, 0.0))
+    built = size.energy_mwh, size.power_mw, (size.line_mw or 0.0) - (line_of(problem) or 0.0)
+    policy = costs.worth(own.policy, line_alone.policy, *built)
+    return Tried(
+        size, own, costs.investment(*built), policy, costs.worth(own.foresight, line_alone.foresight, *built)
+    )
 
 
 def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: int) -> Gains:

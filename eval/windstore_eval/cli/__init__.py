@@ -15,6 +15,10 @@ _COMMANDS = (
     "solve",
     "train",
     "evaluate",
+    "calibrate",
+    "backtest",
+    "size",
+    "reproduce",
 )
 
 

@@ -1,7 +1,5 @@
 """A sizing in words, as a table and as charts."""
 
-from collections import defaultdict
-
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money
 from windstore_eval.sizes import line_of
@@ -66,8 +64,8 @@ def sections(result: Sizing) -> list[Section]:
         f"Gains are over the farm as it stands, after wear and before upkeep. {source} NPV is the net "
         f"present value over {result.costs.lifetime:g} years at {result.costs.interest:.1%}. Payback is "
         "undiscounted, and n/a if it never comes. Break-even is the battery's whole cost, power included, "
-        "per MWh of capacity at which the NPV is zero. Foresight knows all wind and prices in advance, with "
-        "the battery and without it."
+        "per MWh of capacity at which it just pays for itself on that line. Foresight knows all wind and "
+        "prices in advance, with the battery and without it."
     )
     return [
         Section("What each size is worth", _chart(result), size_table(result), method),
@@ -100,13 +98,16 @@ def _chart(result: Sizing) -> Chart:
 
 def _curves(result: Sizing) -> dict[str, list[Tried]]:
     """A curve for each line and power, or for each line and duration if that makes fewer."""
-    by_power, by_hours = defaultdict(list), defaultdict(list)
+    by_power: dict[str, list[Tried]] = {}
+    by_hours: dict[str, list[Tried]] = {}
     for each in result.tried:
         energy, power, line = each.size
-        suffix = f", line {line:g} MW" if _lines_vary(result) else ""
-        by_power[f"{power:,.4g} MW{suffix}" if energy else "no battery"].append(each)
-        by_hours[f"{energy / power:.3g} h{suffix}" if power else "no battery"].append(each)
-    return min(by_power, by_hours, key=len)
+        if energy > 0:
+            suffix = f", line {line:g} MW" if _lines_vary(result) else ""
+            line_alone = [other for other in result.tried if other.size == (0, 0, line)]
+            by_power.setdefault(f"{power:,.4g} MW{suffix}", [*line_alone]).append(each)
+            by_hours.setdefault(f"{energy / power:.3g} h{suffix}", [*line_alone]).append(each)
+    return min(by_power, by_hours, key=len) or {"no battery": list(result.tried)}
 
 
 def _break_even_share(result: Sizing, tried: Tried) -> float:

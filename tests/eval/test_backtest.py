@@ -1,0 +1,168 @@
+import csv
+import json
+
+import gymnasium
+import numpy as np
+import pandas as pd
+import pytest
+
+from small_market import START, TRADE_FROM, market, write_market
+from windstore_baselines import solve
+from windstore_env import InputError
+from windstore_env.case import build_case
+from windstore_env.registry import PROBLEMS
+from windstore_eval.backtesting import backtest
+from windstore_eval.cli import main
+from windstore_eval.report import history as history_report
+
+TRADEABLE = [env_id for env_id in PROBLEMS if env_id != "DelayedBid-v0"]
+SMALL_PLANT = {"storage_mwh": 100, "storage_hours": 4, "line_mw": 70}
+
+
+def case_of(env_id="WST-v0", history=None, **settings):
+    return build_case(env_id, settings, None, market() if history is None else history, TRADE_FROM)
+
+
+class Constant:
+    def __init__(self, *action):
+        self.action = action
+
+    def predict(self, observation, deterministic=True):
+        return np.broadcast_to(self.action, (*observation.shape[:-1], len(self.action))), None
+
+
+@pytest.mark.parametrize("env_id", TRADEABLE)
+def test_changing_the_future_changes_no_earlier_decision(env_id):
+    # At 10:00 nothing about tomorrow is out yet, but today's day-ahead prices and forecast are.
+    now = pd.Timestamp("2021-04-02T10:00Z")
+    history, other = market(), market(seed=1)
+    changed = history.copy()
+    for column in history.columns[1:]:
+        since = now.ceil("D") if column in ("day_ahead_price", "wind_forecast_mw") else now
+        changed.loc[history["time"] >= since, column] = 1.5 * other[column]
+    first, second = (backtest(None, case_of(env_id, each), refit_days=3) for each in (history, changed))
+
+    ends = first.times + first.step_hours.astype("timedelta64[h]")
+    over = ends <= now.tz_localize(None).to_datetime64()
+    assert first.fits > 1 and 0 < over.sum() < len(over)
+    for name in first.names:
+        assert first.profit(name) != second.profit(name)
+        for entry in (key for key in first.dispatch[name] if key.endswith("_mwh")):
+            earlier = (result.dispatch[name][entry][over] for result in (first, second))
+            np.testing.assert_array_equal(*earlier, err_msg=f"{entry} of {name}")
+
+
+@pytest.mark.parametrize("env_id", TRADEABLE)
+def test_the_command_writes_files_that_agree_with_its_figures(env_id, tmp_path, capsys):
+    arguments = ["--env", env_id, "--from", TRADE_FROM, "--refit-days", "4", "--out", str(tmp_path), "--json"]
+    with pytest.raises(SystemExit, match="0"):
+        main(["backtest", write_market(tmp_path / "market.csv"), *arguments])
+    result, rows = json.loads(capsys.readouterr().out), pd.read_csv(tmp_path / "dispatch.csv")
+    assert list(rows) == ["time", "policy", "level_mwh", "profit"]
+    assert 6 * 24 <= result["hours"] <= 8 * 24
+    assert result["no_storage"] <= result["perfect_foresight_no_storage"] + 1e-4
+    for name, figures in result["policies"].items():
+        own = rows[rows["policy"] == name]
+        assert len(own) == own["time"].nunique() == result["hours"]
+        assert own["profit"].sum() == pytest.approx(figures["profit"])
+        assert figures["profit"] <= result["perfect_foresight"]
+    assert "Profit by month" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("env_id", TRADEABLE)
+def test_a_single_fit_earns_what_stepping_the_environment_does(env_id):
+    env = gymnasium.make(f"windstore/{env_id}", history=market(), trade_from=TRADE_FROM)
+    policy, total, over = Constant(*np.full(env.action_space.shape, 0.25)), 0.0, False
+    observation, _ = env.reset(seed=0)
+    while not over:
+        observation, cash, terminated, truncated, _ = env.step(policy.predict(observation)[0])
+        total, over = total + cash, terminated or truncated
+    assert backtest({"mine": policy}, env, refit_days=0).profit("mine") == pytest.approx(total)
+
+
+def test_a_rule_that_needs_no_fit_is_not_disturbed_by_refits():
+    case = case_of(storage_mwh=2000, line_mw=40)
+    once, often = (backtest(["naive"], case, refit_days=days) for days in (0, 1))
+    assert (once.fits, often.fits) == (1, 7)
+    assert once.dispatch["naive"]["level_mwh"][23::24].max() > 100
+    np.testing.assert_allclose(often.dispatch["naive"]["level_mwh"], once.dispatch["naive"]["level_mwh"])
+
+
+def test_refits_learn_a_pattern_that_has_changed():
+    history = market(days=50)
+    hour = np.arange(len(history))
+    history["real_time_price"] = history["real_time_price"].where(
+        hour < 8 * 24, 100 - history["real_time_price"]
+    )
+    case = build_case("WST-v0", SMALL_PLANT, None, history, "2021-03-09")
+    once, often = (backtest(["dp"], case, refit_days=days).captured("dp") for days in (0, 7))
+    assert often > once + 0.2
+
+
+def test_figures_on_a_market_that_can_be_worked_out_by_hand():
+    hours = np.arange(36 * 24)
+    history = market().assign(wind_mw=30.0, real_time_price=np.where(hours % 24 < 12, 10.0, 50.0))
+    lossless = {"charge_efficiency": 1, "line_efficiency": 1}
+    case = case_of(history=history[["time", "wind_mw", "real_time_price"]], **SMALL_PLANT, **lossless)
+    result = backtest(["rolling-plan", "no-storage", "perfect-foresight"], case, refit_days=3).summary()
+    assert result["hours"] == 8 * 24
+    assert result["no_storage"] == pytest.approx(8 * 24 * 30 * 30)
+    assert result["perfect_foresight"] - result["no_storage"] == pytest.approx(8 * 100 * 40)
+    shares = [figures["captured"] for figures in result["policies"].values()]
+    assert shares == pytest.approx([1, 0, 1], abs=1e-6)
+    assert any("loses no energy" in caveat for caveat in result["caveats"])
+
+
+def test_without_a_battery_there_is_no_share():
+    result = backtest(["naive"], case_of(storage_mwh=0))
+    assert result.summary()["policies"]["naive"]["captured"] is None
+    assert "no share" in history_report.headline(result)
+
+
+def test_a_saved_model_is_kept_and_doubted():
+    model = case_of().problem
+    result = backtest(["naive"], build_case("WST-v0", {}, model, market(), TRADE_FROM), refit_days=2)
+    assert result.fits == 0
+    assert "saved model" in result.caveats[0]
+
+
+def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
+    backtest({"=1+1": Constant(1, 1), 'a,"b"': Constant(0, 1)}, case_of()).write_dispatch(tmp_path / "d.csv")
+    rows = list(csv.reader((tmp_path / "d.csv").open()))
+    assert {row[1] for row in rows[1:]} == {"'=1+1", 'a,"b"'}
+    assert rows[1][0] == "2021-03-29T00:00Z"
+
+
+def test_a_gap_in_an_optional_column_costs_no_hours():
+    history = market()
+    history.loc[history["time"] < START + pd.Timedelta(days=30), "wind_forecast_mw"] = np.nan
+    kept = case_of(history=history).trading.history
+    assert len(kept) == len(history)
+    assert np.isnan(kept["wind_forecast_mw"]).sum() == 30 * 24
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: backtest(["dp"], build_case("WST-v0", {})), "needs a history"),
+        (lambda: backtest(["rolling-plam"], case_of()), "Did you mean 'rolling-plan'"),
+        (lambda: backtest(["dp"], case_of(), refit_days=-1), "refit_days=-1"),
+        (lambda: backtest({"mine": 3}, case_of()), "no policy"),
+        (lambda: backtest({"it": solve(case_of(), "perfect-foresight")}, case_of()), "cannot trade"),
+        (lambda: case_of("DelayedBid-v0"), "built-in model only"),
+    ],
+)
+def test_mistakes_are_named(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()
+
+
+@pytest.mark.filterwarnings("ignore::windstore_env.WindstoreWarning")
+def test_the_pjm_year(shared_data):
+    plant = {"storage_mwh": 200, "storage_hours": 4, "line_mw": 70}
+    case = build_case("WST-v0", plant, None, shared_data / "pjm-2004-2005.csv", "2005-01-01")
+    result = backtest(["rolling-plan"], case, refit_days=183)
+    assert result.hours == 8765
+    assert result.no_storage == pytest.approx(15_394_700, abs=100)
+    assert result.perfect_foresight == pytest.approx(20_201_000, abs=100)
+    assert 0.82 < result.captured("rolling-plan") < 1
