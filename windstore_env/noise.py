@@ -49,7 +49,7 @@ class Noise:
         """Draws strictly between 0 and 1, of shape (rows, count)."""
         from windstore_env.noise_kernels import uniforms
 
-        return uniforms(self.seeds, self.episodes, stream, rows)
+        return uniforms(self.seeds, self.episodes, stream, np.empty((rows, self.count)))
 
     def normal(self, stream: int, rows: int) -> Array:
         from windstore_env.normal_quantile import to_normal
@@ -60,10 +60,11 @@ class Noise:
         """Independent indices. Row t is drawn from `cumulative[t % len(cumulative)]`."""
         from windstore_env.noise_kernels import choose
 
-        return choose(self.uniform(stream, rows), cumulative)
+        return choose(self.seeds, self.episodes, stream, cumulative, np.zeros((rows, self.count), np.int16))
 
     def chain(self, stream: int, rows: int, cumulative: Array, start: int) -> Array:
         """A Markov chain's states. From state i in row t it moves by `cumulative[t % len(cumulative), i]`."""
         from windstore_env.noise_kernels import walk
 
-        return walk(self.uniform(stream, rows - 1), cumulative, start)
+        states = np.full((rows, self.count), start, np.int16)
+        return walk(self.seeds, self.episodes, stream, cumulative, states)

@@ -1,4 +1,8 @@
-"""The compiled loops behind `Noise`."""
+"""The compiled loops behind `Noise`.
+
+Fresh memory costs more than the arithmetic. So each loop holds one row of draws at a time, and fills an
+array from NumPy, which asks the system for large pages where numba does not.
+"""
 
 import numpy as np
 
@@ -18,35 +22,49 @@ def _split_mix(key: np.uint64, counter: np.uint64) -> np.uint64:
 
 
 @compiled()
-def uniforms(seeds: Array, episodes: Array, stream: int, rows: int) -> Array:
+def _keys(seeds: Array, episodes: Array, stream: int) -> Array:
     keys = np.empty_like(seeds)
     for i in range(len(seeds)):
         keys[i] = _split_mix(_split_mix(_split_mix(seeds[i], np.uint64(0)), episodes[i]), np.uint64(stream))
-    draws = np.empty((rows, len(keys)))
-    for row in range(rows):
-        for i in range(len(keys)):
-            draws[row, i] = (np.int64(_split_mix(keys[i], np.uint64(row)) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return keys
+
+
+@compiled()
+def _draw_row(keys: Array, row: int, draws: Array) -> None:
+    for i in range(len(keys)):
+        draws[i] = (np.int64(_split_mix(keys[i], np.uint64(row)) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@compiled()
+def uniforms(seeds: Array, episodes: Array, stream: int, draws: Array) -> Array:
+    keys = _keys(seeds, episodes, stream)
+    for row in range(len(draws)):
+        _draw_row(keys, row, draws[row])
     return draws
 
 
 @compiled()
-def choose(draws: Array, cumulative: Array) -> Array:
-    chosen = np.zeros(draws.shape, np.int16)
-    for row in range(len(draws)):
+def choose(seeds: Array, episodes: Array, stream: int, cumulative: Array, chosen: Array) -> Array:
+    """`chosen` comes filled with zeros."""
+    keys, draws = _keys(seeds, episodes, stream), np.empty(len(seeds))
+    for row in range(len(chosen)):
+        _draw_row(keys, row, draws)
         for bound in cumulative[row % len(cumulative), :-1]:
-            for i in range(draws.shape[1]):
-                chosen[row, i] += draws[row, i] > bound
+            for i in range(len(draws)):
+                chosen[row, i] += draws[i] > bound
     return chosen
 
 
 @compiled()
-def walk(draws: Array, cumulative: Array, start: int) -> Array:
-    states = np.full((len(draws) + 1, draws.shape[1]), start, np.int16)
-    for row in range(len(draws)):
+def walk(seeds: Array, episodes: Array, stream: int, cumulative: Array, states: Array) -> Array:
+    """`states` comes with its first row."""
+    keys, draws = _keys(seeds, episodes, stream), np.empty(len(seeds))
+    for row in range(len(states) - 1):
+        _draw_row(keys, row, draws)
         bounds = cumulative[row % len(cumulative)]
-        for i in range(draws.shape[1]):
+        for i in range(len(draws)):
             # Counting beats a search here, as it has no branch to mispredict.
-            state, draw, passed = np.uint64(states[row, i]), draws[row, i], 0
+            state, draw, passed = np.uint64(states[row, i]), draws[i], 0
             for j in range(bounds.shape[1] - 1):
                 passed += draw > bounds[state, j]
             states[row + 1, i] = passed

@@ -35,6 +35,9 @@ def action_columns(actions: Any, count: int, size: int) -> Array:
     if actions.shape != (count, size):
         raise InputError(f"Expected actions of shape {(count, size)}, not {actions.shape}.")
     columns = np.array(actions.T, dtype=np.float64, order="C")
+    # A NaN fails this test too.
+    if columns.min() >= -1.0 and columns.max() <= 1.0:
+        return columns
     if not np.isfinite(columns).all():
         index = int(np.argmin(np.isfinite(columns).all(axis=0)))
         raise not_finite(actions[index])
