@@ -1,0 +1,106 @@
+"""The core commands, as a user types them."""
+
+import subprocess
+import sys
+
+import pytest
+
+from browser import check_in_browser
+from command_line import as_options, windstore, windstore_json
+from every_problem import SMALL, every_id
+from windstore_env.registry import PROBLEMS
+from windstore_eval import load_result
+
+BRIEFLY = ["--steps", 64, *as_options({"envs": 4, "checkpoints": 1}, "--tune")]
+
+
+def test_help_loads_no_slow_library():
+    program = "import sys; from windstore_eval.cli import build_app; build_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert not {"numpy", "pydantic", "rich"} & set(loaded.stdout.split())
+    assert "compare" in windstore("--help").out
+
+
+def test_list_gives_every_parameter_a_meaning_and_every_method_a_summary():
+    listed = windstore_json("list")
+    assert list(listed) == list(PROBLEMS)
+    for described in listed.values():
+        assert {"no-storage", "perfect-foresight"} <= described["methods"].keys()
+        assert all(described["methods"].values())
+        assert all(each["meaning"] for each in described["parameters"].values())
+    assert "learning_rate" in windstore("list", "WST-v0").out
+
+
+def test_solve_takes_plain_and_nested_settings():
+    flat = {"price.base": 50, "price.weekend": 0, "hours": 48}
+    value = windstore_json("solve", "WST-v0", "--method", "no-storage", *as_options(flat))["value"]
+    higher = as_options({**flat, "price.base": 80})
+    assert 0 < value < windstore_json("solve", "WST-v0", "--method", "no-storage", *higher)["value"]
+    assert "(exact)" in windstore("solve", "WST-v0", "--set", "hours=48").out
+
+
+def test_a_trained_run_is_scored_under_the_name_typed(tmp_path):
+    small, run = as_options(SMALL["WST-v0"]), f"{tmp_path}/[red]run/"
+    assert windstore_json("train", "WST-v0", "--agent", "pathwise", "--out", run, *BRIEFLY, *small)["steps"]
+    scoring = ["evaluate", "WST-v0", "--episodes", 20, *small]
+    result = windstore_json(*scoring, "--policy", "dp", run)
+    assert result == windstore_json(*scoring, "--policy", "dp", "--policy", run)
+    assert result["no_storage"] < result["optimum"]
+    assert 0 < result["policies"][run]["captured"] < 1
+    assert result != windstore_json(*scoring, "--policy", "dp", run, "--seed", 1)
+    assert "[red]run" in windstore(*scoring, "--policy", run).out
+
+
+@every_id
+def test_compare_runs_on_every_environment(env_id, tmp_path):
+    arguments = [env_id, "--out", tmp_path, "--agent", "pathwise", "--episodes", 4, *BRIEFLY]
+    result = windstore_json("compare", *arguments, *as_options(SMALL.get(env_id, {})))
+    assert result["no_storage"] < result["optimum"]
+    assert load_result(tmp_path)["policies"] == result["policies"]
+    text, charts = check_in_browser(tmp_path / "report.html")
+    assert all(name in text for name in result["policies"])
+    assert charts >= 4
+
+
+def test_compare_keeps_its_runs_unless_told_to_overwrite(tmp_path):
+    arguments = ["compare", "--out", tmp_path, "--agent", "pathwise", *BRIEFLY, "--set", "storage_mwh=0"]
+    arguments += ["--set", "hours=30", "--episodes", 4]
+    assert "Storage adds nothing" in windstore(*arguments).out
+    trained = (tmp_path / "pathwise" / "run.json").read_text()
+    assert windstore(*arguments).status == 0
+    assert "--overwrite" in windstore(*arguments, "--seed", 1).err
+    assert (tmp_path / "pathwise" / "run.json").read_text() == trained
+    assert windstore(*arguments, "--seed", 1, "--overwrite").status == 0
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause"),
+    [
+        ("solve WTS-v0", "Did you mean 'WST-v0'"),
+        ("solve WST-v0 --set storage_mwh=-5", "storage_mwh=-5"),
+        ("solve WST-v0 --set charge_efficiency=85", "not a percentage"),
+        ("solve WST-v0 --set line_mw=nan", "finite number"),
+        ("solve WST-v0 --set storage=5", "Did you mean 'storage_mwh'"),
+        ("solve WST-v0 --set storage_mwh", "NAME=VALUE"),
+        ("solve WST-v0 --set hours=1000000000", "hours="),
+        ("solve WST-v0 --method best", "Choose from: dp"),
+        ("solve WST-v0 --model absent.json", "absent.json"),
+        ("train WST-v0 --agent dqn --out run", "Choose from: ppo, sac, pathwise"),
+        ("train WST-v0 --tune seed=1 --out run", "Unknown parameter 'seed'"),
+        ("train WST-v0 --out prices.csv", "is a file"),
+        ("evaluate WST-v0 --policy absent", "no run folder"),
+        ("evaluate WST-v0 --policy .", "not a run folder"),
+        ("evaluate WST-v0 --episodes 1", "from 2 to"),
+        ("compare --from 2020-01-01", "needs a history"),
+        ("compare --history prices.csv", "lacks a column wind_mw or wind_speed"),
+        ("compare --out prices.csv/report", "is a file"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_names_its_cause(typed, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "prices.csv").write_text("time,real_time_price\n2020-01-01T00:00Z,3\n2020-01-01T01:00Z,4\n")
+    ran = windstore(*typed.split(), "--json")
+    assert (ran.status, ran.out) == (2, "")
+    assert cause in ran.err
+    assert len(ran.err.splitlines()) <= 2
+    assert [path.name for path in tmp_path.iterdir()] == ["prices.csv"]

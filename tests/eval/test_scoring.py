@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from every_problem import make
+from windstore_agents import with_aids
+from windstore_baselines import solve
+from windstore_env import InputError
+from windstore_env.statistics import interval_half_width, share_captured
+from windstore_eval import evaluate
+
+
+@pytest.fixture(scope="module")
+def env():
+    return make("WST-v0", discount=0.99)
+
+
+def stepped(env, policy, episodes, seed):
+    totals = np.zeros(episodes)
+    for episode in range(episodes):
+        observation, _ = env.reset(seed=None if episode else seed)
+        for step in range(env.unwrapped.problem.steps):
+            observation, cash, *_ = env.step(policy.predict(observation)[0])
+            totals[episode] += 0.99**step * cash
+    return totals
+
+
+def test_scores_are_those_of_stepping_the_seeded_environment(env):
+    naive, best, none = (stepped(env, solve(env, name), 5, 11) for name in ("naive", "dp", "no-storage"))
+    score = evaluate(["naive"], env, episodes=5, seed=11)["policies"]["naive"]
+    assert score["mean"] == pytest.approx(naive.mean())
+    assert score["stderr"] == pytest.approx(naive.std(ddof=1) / np.sqrt(5))
+    assert score["captured"] == pytest.approx((naive - none).mean() / (best - none).mean())
+
+
+def test_the_references_capture_all_nothing_and_more_than_all(env):
+    result = evaluate({"best": solve(env), "none": "no-storage", "seer": "perfect-foresight"}, env, 50)
+    best, none, seer = result["policies"].values()
+    assert (best["captured"], none["captured"]) == (1, 0)
+    assert seer["captured"] > 1
+    assert (best["kind"], seer["kind"], result["optimum_kind"]) == ("estimate", "bound", "exact")
+
+
+def test_the_paired_interval_covers_the_true_share_19_times_in_20():
+    random, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        luck, gain = random.normal(100, 50, 60), random.gamma(4, 2, 60)
+        share = share_captured(luck + 0.8 * gain + random.normal(0, 1, 60), luck, luck + gain)
+        covered += abs(share.value - 0.8) < interval_half_width(share.stderr, 60)
+    assert 930 <= covered <= 970
+
+
+def test_the_share_is_null_where_storage_adds_nothing():
+    score = evaluate(["naive"], make("WST-v0", storage_mwh=0), episodes=5)["policies"]["naive"]
+    assert score["captured"] is score["captured_stderr"] is None
+
+
+def test_a_solution_for_another_plant_is_scored_in_this_one(env):
+    other = solve(make("WST-v0", discount=0.99, line_mw=200))
+    score = evaluate({"other": other}, env, episodes=5, seed=2)["policies"]["other"]
+    assert score["mean"] == pytest.approx(stepped(env, other, 5, 2).mean())
+    with pytest.raises(InputError, match="bound for other settings"):
+        evaluate({"other": solve(other.problem, "perfect-foresight")}, env)
+
+
+@pytest.mark.parametrize(
+    ("policies", "arguments", "cause"),
+    [
+        (["niave"], {}, "Did you mean 'naive'"),
+        ({"mine": print}, {}, "'mine' is no policy"),
+        (["naive"], {"episodes": 10**9}, "from 2 to 1,000,000"),
+        (["naive"], {"seed": -1}, "A seed is a whole number"),
+    ],
+)
+def test_mistakes_are_named(env, policies, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        evaluate(policies, env, **arguments)
+
+
+def test_a_wrapper_that_scoring_would_skip_is_refused():
+    with pytest.raises(InputError, match="aided_policy"):
+        evaluate(["naive"], with_aids(make("WST-v0")))

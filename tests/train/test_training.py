@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from every_problem import make
+from windstore_env import InputError, WindstoreWarning
+from windstore_env.noise import Noise
+from windstore_env.rollout import Episodes
+from windstore_eval import evaluate
+from windstore_train import load_run, train
+from windstore_train.run_folder import read_run
+
+TINY = {
+    "ppo": {"steps": 768, "envs": 8, "n_steps": 16, "batch_size": 64},
+    "sac": {"steps": 240, "envs": 8, "batch_size": 32, "learning_starts": 40, "buffer_size": 120},
+    "pathwise": {"steps": 768, "envs": 8, "window_steps": 16, "tail_steps": 4},
+}
+SHORT = {
+    "ppo": {"steps": 120_000, "envs": 128, "n_steps": 32, "batch_size": 512},
+    "sac": {"steps": 50_000, "envs": 128, "batch_size": 256, "learning_starts": 2000},
+    "pathwise": {"steps": 200_000, "envs": 256, "window_steps": 16, "tail_steps": 4},
+}
+every_agent = pytest.mark.parametrize("agent", TINY)
+
+
+@pytest.fixture(scope="module")
+def env():
+    return make("WST-v0")
+
+
+def tiny(env, agent, out, **arguments):
+    return train(env, agent, out, **{**TINY[agent], "checkpoints": 3, **arguments})
+
+
+def actions_of(policy):
+    observations = Episodes(policy.problem, policy.problem.sample(Noise.of(0, np.arange(200)))).observe()
+    observations[:, 0] = np.linspace(0, policy.problem.storage_mwh, 200)
+    return policy.predict(observations)[0]
+
+
+@every_agent
+def test_each_agent_learns(env, agent, tmp_path):
+    """The action map earns much of the value by itself, so learning has to close half of what is left."""
+    settings = {**SHORT[agent], "checkpoints": 1}
+    policies = {
+        "trained": train(env, agent, tmp_path / "trained", **settings),
+        "untrained": train(
+            env, agent, tmp_path / "untrained", **settings | {"steps": 1, "learning_rate": 1e-9}
+        ),
+    }
+    scores = evaluate(policies, env, episodes=300)["policies"]
+    assert 1 - scores["trained"]["captured"] < 0.5 * (1 - scores["untrained"]["captured"])
+
+
+@every_agent
+def test_one_seed_gives_one_result_even_if_interrupted_and_resumed(env, agent, tmp_path):
+    def interrupt(done, planned, captured):
+        if done > planned / 2:
+            raise KeyboardInterrupt
+
+    whole, other = tiny(env, agent, tmp_path / "whole"), tiny(env, agent, tmp_path / "other", seed=1)
+    with pytest.raises(KeyboardInterrupt):
+        tiny(env, agent, tmp_path / "broken", progress=interrupt)
+    with pytest.warns(WindstoreWarning, match="unfinished"):
+        load_run(tmp_path / "broken")
+    resumed = train(env, agent, tmp_path / "broken", resume=True)
+
+    curves = [[point.profit for point in read_run(tmp_path / name).curve] for name in ("whole", "broken")]
+    assert curves[0] == curves[1]
+    np.testing.assert_array_equal(actions_of(resumed), actions_of(whole))
+    assert not np.array_equal(actions_of(other), actions_of(whole))
+
+
+@pytest.mark.parametrize("agent", ["ppo", "sac"])
+def test_the_saved_network_acts_as_the_sb3_model(env, agent):
+    from windstore_agents.settings import settings_for
+    from windstore_train.rounds import LEARNERS
+
+    case = env.unwrapped.case
+    learner = LEARNERS[agent](case, settings_for(case.problem, agent, TINY[agent]), 0)
+    learner.train_until(TINY[agent]["steps"])
+    features = np.random.default_rng(0).normal(size=(50, learner.aids.feature_size)).astype(np.float32)
+    expected = learner.model.predict(features, deterministic=True)[0]
+    np.testing.assert_allclose(learner.network().predict(features)[0], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("agent", "loss"), [("ppo", "value_loss"), ("sac", "critic_loss"), ("pathwise", "loss")]
+)
+def test_tensorboard_shows_losses_and_the_share_captured(env, agent, loss, tmp_path):
+    tiny(env, agent, tmp_path)
+    log = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    shares = [point.captured for point in read_run(tmp_path).curve]
+    assert [event.value for event in log.Scalars("validation/captured")] == pytest.approx(shares)
+    assert len(log.Scalars(f"train/{loss}")) == 3
+
+
+def test_the_best_checkpoint_is_kept_rather_than_the_last(env, tmp_path):
+    from windstore_train.validation import split_model
+
+    # A step size this large makes the curve jump about.
+    policy = tiny(env, "pathwise", tmp_path, learning_rate=0.02, final_rate_share=1, checkpoints=6)
+    profits = [point.profit for point in read_run(tmp_path).curve]
+    assert max(profits) > profits[-1]
+    assert split_model(policy.problem)[1].score(policy)[0] == max(profits)
+
+
+def test_a_finished_run_is_replaced_only_on_request(env, tmp_path):
+    first = actions_of(tiny(env, "pathwise", tmp_path))
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="already holds a run"):
+        tiny(env, "pathwise", tmp_path, seed=1)
+    with pytest.raises(InputError, match="seed=0"):
+        tiny(env, "pathwise", tmp_path, seed=1, resume=True)
+    np.testing.assert_array_equal(actions_of(load_run(tmp_path)), first)
+    assert not np.array_equal(actions_of(tiny(env, "pathwise", tmp_path, seed=1, overwrite=True)), first)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_finished_run_can_be_given_more_steps(env, tmp_path):
+    tiny(env, "pathwise", tmp_path)
+    train(env, "pathwise", tmp_path, resume=True, steps=1536)
+    assert read_run(tmp_path).curve[-1].step == 1536
+
+
+def test_a_run_on_another_environment_is_refused_and_on_other_settings_warned_of(env, tmp_path):
+    tiny(env, "pathwise", tmp_path)
+    with pytest.raises(InputError, match="trained on WST-v0, not on Intraday-v0"):
+        load_run(tmp_path, make("Intraday-v0"))
+    with pytest.warns(WindstoreWarning, match=r"line_mw=120.0 \(now 80.0\)"):
+        load_run(tmp_path, make("WST-v0", line_mw=80))
+
+
+@every_agent
+def test_divergence_is_named(env, agent, tmp_path):
+    with pytest.raises(InputError, match=r"diverged .* learning_rate"):
+        tiny(env, agent, tmp_path, learning_rate=1e30)
+    assert read_run(tmp_path).status == "diverged"
