@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint benchmark results
 
 install: $(INSTALLED)
 
@@ -25,3 +25,6 @@ test: lint
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks
+
+results: $(INSTALLED)
+	$(BIN)/python -m benchmarks.results

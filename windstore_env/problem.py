@@ -95,6 +95,15 @@ class Problem(Parameters):
         `imbalance_mwh`.
         """
 
+    @property
+    def power_mw(self) -> float:
+        """The battery's power. Without a limit it can fill in one step."""
+        return self.storage_mwh / self.step_hours
+
+    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
+        """The settings that give a battery this power: none where it has no limit."""
+        return {}
+
     def without_storage(self) -> Self:
         return self.replace(storage_mwh=0.0)
 
@@ -107,6 +116,10 @@ class Problem(Parameters):
     def fit(cls, past: History, settings: Mapping[str, Any]) -> Self:
         """Fit the model to `past`. A user's `settings` win over what is fitted."""
         raise NotImplementedError
+
+    def history_caveats(self, history: History) -> tuple[str, ...]:
+        """What flatters this problem's result on a history, in sentences."""
+        return ()
 
     def for_period(self, start: np.datetime64, hours: int) -> Self:
         """This problem with its calendar set to a period that is about to be traded."""

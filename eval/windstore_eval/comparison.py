@@ -9,6 +9,7 @@ from typing import Any
 from windstore_agents.settings import settings_for
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.case import Case
+from windstore_env.errors import InputError
 from windstore_env.files import check_writable
 from windstore_env.model_file import problem_to_dict
 from windstore_env.noise import checked_seed
@@ -16,8 +17,9 @@ from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of, family_module
 from windstore_env.rollout import dispatch
 from windstore_env.scenarios import Scenarios, checked_episodes, scenario_batches
+from windstore_eval.backtesting import backtest
 from windstore_eval.policies import can_act, checked_policies, plant_of, solved
-from windstore_eval.report import Section, Table, provenance, scores, write_report
+from windstore_eval.report import Chart, Section, Table, history, provenance, scores, write_report
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
 from windstore_eval.result_file import save_result
@@ -61,6 +63,8 @@ def compare(plan: Plan, show: Show) -> Findings:
     policies = checked_policies(plan.policies or leading, problem)
     agent_settings = {agent: settings_for(problem, agent, plan.agent_settings) for agent in plan.agents}
     checked_seed(plan.seed)
+    if plan.episodes is not None and plan.case.trading:
+        raise InputError("A history is one path: leave out --episodes.")
     if plan.episodes is not None:
         checked_episodes(plan.episodes)
     check_writable(plan.out)
@@ -122,10 +126,19 @@ def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
 
 
 def _on_history(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
-    raise NotImplementedError
+    result = backtest(policies, plan.case, progress=partial(show, "Trading"))
+    result.write_dispatch(plan.out / "dispatch.csv")
+    sections = history.sections(result)
+    if curves := _learning(plan, list(policies)):
+        how = "The agents learned on the model that was fitted to the hours before trading."
+        sections.append(Section("Learning", how, *curves))
+    acting = {name: each for name, each in solved(policies, plan.case.problem).items() if can_act(each)}
+    if acting:
+        sections += _own_sections(plan.case.problem, acting)
+    return Findings(result.summary(), history.headline(result), history.profit_table(result), sections)
 
 
-def _learning(plan: Plan, order: list[str]) -> list[Any]:
+def _learning(plan: Plan, order: list[str]) -> list[Chart]:
     runs = {agent: read_run(plan.out / agent) for agent in plan.agents}
     ceiling = "upper bound" if solve(plan.case.problem).kind == "bound" else "optimum"
     return [learning_chart(runs, order, ceiling)] if runs else []

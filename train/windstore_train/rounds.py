@@ -22,7 +22,7 @@ from windstore_train.run_folder import CHECKPOINT, POLICY, TENSORBOARD, Run, Val
 from windstore_train.validation import Validator
 
 MAX_CHECKPOINT_BYTES = 4_000_000_000
-_LEARNERS: dict[str, Callable[[Case, Any, int], Learner]] = {
+LEARNERS: dict[str, Callable[[Case, Any, int], Learner]] = {
     "ppo": PPOLearner,
     "sac": SACLearner,
     "pathwise": PathwiseLearner,
@@ -38,7 +38,7 @@ def train_in_rounds(
 ) -> None:
     settings = run.settings
     with _one_thread():
-        learner = _LEARNERS[run.agent](learning, settings, run.seed)
+        learner = LEARNERS[run.agent](learning, settings, run.seed)
         best = _restore(run, learner, folder) if run.curve else None
         run.write(folder)
         aids = settings.aids_for(validator.problem)

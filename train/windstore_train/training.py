@@ -7,8 +7,10 @@ from typing import Any
 from windstore_agents.settings import settings_for
 from windstore_env.case import case_of
 from windstore_env.errors import InputError
+from windstore_env.files import check_writable
 from windstore_env.noise import checked_seed
 from windstore_env.policy import Policy
+from windstore_env.registry import env_id_of
 from windstore_train.run_folder import RECORD, Run, differences, load_run, read_run, remove_run
 
 
@@ -45,6 +47,7 @@ def train(
         from windstore_train.rounds import train_in_rounds
         from windstore_train.validation import split_history, split_model
 
+        check_writable(folder)
         learning, validator = split_history(case) if on_history else split_model(case.problem)
         if overwrite:
             remove_run(folder)
@@ -56,15 +59,19 @@ def _continued(saved: Run, asked: Run, changes: dict[str, Any], folder: Path) ->
     """The saved run with its own settings. Only the number of steps may change."""
     for name in ("agent", "seed", "on_history"):
         if getattr(saved, name) != getattr(asked, name):
-            raise InputError(f"Cannot resume {folder}: its {name} is {getattr(saved, name)}.")
+            raise InputError(
+                f"{folder} has {name}={getattr(saved, name)}: use --overwrite or another folder."
+            )
     if type(saved.problem) is not type(asked.problem):
-        raise InputError(f"Cannot resume {folder}: it was trained on {type(saved.problem).__name__}.")
+        raise InputError(
+            f"{folder} holds a run on {env_id_of(saved.problem)}: use --overwrite or another folder."
+        )
     settings = saved.settings.replace(**changes)
     changed = differences(saved.problem, asked.problem) or differences(
         saved.settings, settings.replace(steps=saved.settings.steps)
     )
     if changed:
-        raise InputError(f"Cannot resume {folder}: it was started with {changed}.")
+        raise InputError(f"{folder} was started with {changed}: use --overwrite or another folder.")
     if saved.status == "diverged":
         raise InputError(f"Cannot resume {folder}: it diverged. Train again with a lower learning_rate.")
     if saved.curve and settings.steps > saved.curve[-1].step:

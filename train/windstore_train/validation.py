@@ -1,6 +1,7 @@
 """What a run learns from, and the separate wind and prices on which its checkpoints are compared."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Validator:
         return profit, self.storage_value and (profit - self.no_storage) / self.storage_value
 
 
+# A bound can be slow to compute on these scenarios, and a sweep trains on one problem many times.
+@lru_cache(maxsize=2)
 def split_model(problem: Problem) -> tuple[Case, Validator]:
     episodes = np.arange(max(_VALIDATION_STEPS // problem.steps, 8))
     scenarios = problem.sample(Noise.of(reserved_seed("validation"), episodes))

@@ -8,6 +8,7 @@ from windstore_env.noise import Noise
 from windstore_env.ops import ARRAYS, Array, stack_columns
 from windstore_env.policy import Predictor
 from windstore_env.wst.problem import WST, Observation
+from windstore_eval.plots import wst_value
 from windstore_eval.report import Chart, Section, new_figure
 
 _CELLS = 60
@@ -17,7 +18,10 @@ _MOST_MAPS = 5
 def sections(problem: WST, policies: Mapping[str, Predictor]) -> list[Section]:
     if not problem.storage_mwh:
         return []
-    return [Section("Policy maps", _policy_maps(problem, dict(list(policies.items())[:_MOST_MAPS])))]
+    return [
+        Section("Policy maps", _policy_maps(problem, dict(list(policies.items())[:_MOST_MAPS]))),
+        *wst_value.sections(problem),
+    ]
 
 
 def _policy_maps(problem: WST, policies: Mapping[str, Predictor]) -> Chart:

@@ -1,0 +1,1 @@
+"""The results page: every agent on every environment."""

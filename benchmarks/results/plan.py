@@ -1,0 +1,103 @@
+"""Which runs and scores the page needs, as jobs."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from windstore_agents.settings import AGENTS, settings_for
+from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
+from windstore_env.ops import Array
+from windstore_env.problem import Problem
+from windstore_env.scenarios import Scenarios, scenario_batches
+from windstore_env.statistics import Estimate, interval_half_width, share_captured
+from windstore_eval.policies import profits_of
+from windstore_eval.scoring import affordable_episodes
+from windstore_train import load_run, train
+from windstore_train.jobs import Job, report_progress
+
+SEEDS = (0, 1, 2)
+SCORING_SEED = 0
+ABLATED_ENV = "WST-v0"
+
+
+class Entry(NamedTuple):
+    """One way to train, run once for each seed."""
+
+    name: str
+    agent: str
+    changes: Mapping[str, Any]
+    tuned: bool = True
+
+
+TUNED = [Entry(agent, agent, {}) for agent in AGENTS]
+# About the tuned agents' training time: as they come, both take far fewer steps a second.
+UNTUNED = [
+    Entry("ppo, untuned", "ppo", {"steps": 32_768, "checkpoints": 4}, tuned=False),
+    Entry("sac, untuned", "sac", {"steps": 2_000, "checkpoints": 4}, tuned=False),
+]
+# Each adds one aid to the one before. The tuned PPO has all three.
+ABLATION = [
+    Entry("ppo, no aids", "ppo", {"features": False, "shaping": False, "action_map": False}),
+    Entry("ppo, features", "ppo", {"shaping": False, "action_map": False}),
+    Entry("ppo, features and shaping", "ppo", {"action_map": False}),
+]
+
+
+def entries_for(env_id: str) -> list[Entry]:
+    return [*TUNED, *UNTUNED, *(ABLATION if env_id == ABLATED_ENV else ())]
+
+
+def training_job(env_id: str, problem: Problem, entry: Entry, seed: int, folder: Path) -> Job:
+    # All settings are spelled out, so that a kept result is not reused once a default has changed.
+    settings = settings_for(problem, entry.agent, entry.changes, entry.tuned).model_dump()
+    name = f"{entry.name.replace(',', '').replace(' ', '-')}-{seed}"
+    return Job(f"{env_id} {name}", _train, (problem, entry.agent, settings, seed), folder / env_id / name)
+
+
+def scoring_job(env_id: str, problem: Problem, runs: Mapping[str, list[Path]], trained: Any) -> Job:
+    """`trained` stands for the runs' content, so that a kept score is not reused once they have changed."""
+    return Job(f"{env_id} scores", _score, (problem, runs, trained))
+
+
+def _train(problem: Problem, agent: str, settings: dict[str, Any], seed: int, output: Path) -> dict[str, Any]:
+    # Imported and solved ahead, as neither is training time.
+    import windstore_train.rounds  # noqa: F401
+    from windstore_train.validation import split_model
+
+    split_model(problem)
+    started = time.process_time()
+    train(problem, agent, output, seed=seed, tuned=False, overwrite=True, **settings)
+    return {"cpu_seconds": time.process_time() - started, "steps": settings["steps"]}
+
+
+def _score(problem: Problem, runs: Mapping[str, list[Path]], _: Any) -> dict[str, Any]:
+    catalogue, optimum, without = catalogue_of(problem), solve(problem), solve(problem, NO_STORAGE)
+    methods = {name: [solve(problem, name)] for name in catalogue.leading if name != catalogue.optimum}
+    episodes = affordable_episodes(problem, [optimum, without, *(each for (each,) in methods.values())])
+    batches = list(scenario_batches(problem, episodes, SCORING_SEED))
+    none, best = (_profits(policy, problem, batches) for policy in (without, optimum))
+
+    def share(profits: Array) -> Estimate:
+        estimate = share_captured(profits, none, best)
+        assert estimate is not None, "storage adds value on every default problem"
+        return estimate
+
+    scores = {}
+    groups: dict[str, list[Any]] = {name: list(map(load_run, folders)) for name, folders in runs.items()}
+    for name, policies in (groups | methods).items():
+        profits = np.array([_profits(policy, problem, batches) for policy in policies])
+        mean = share(profits.mean(axis=0))
+        scores[name] = {
+            "captured": mean.value,
+            "half_width": interval_half_width(mean.stderr, episodes),
+            "by_seed": [share(each).value for each in profits],
+        }
+        report_progress(len(scores) / (len(groups) + len(methods)))
+    return {"episodes": episodes, "against": catalogue.optimum, "kind": optimum.kind, "scores": scores}
+
+
+def _profits(policy: Any, problem: Problem, batches: list[Scenarios]) -> Array:
+    return np.concatenate([profits_of(policy, problem, each, problem.discount) for each in batches])
