@@ -19,6 +19,7 @@ _COMMANDS = (
     "backtest",
     "size",
     "reproduce",
+    "sweep",
 )
 
 
