@@ -11,7 +11,7 @@ def read_history(source: Any) -> History:
     """Read a history from a path or a pandas DataFrame."""
     if isinstance(source, History):
         return source
-    # pandas takes longer to import than all the rest of the package.
-    from windstore_env.history.reading import read
+    # Most users of an environment never read a history.
+    from windstore_env.history.history_file import read
 
     return read(source)

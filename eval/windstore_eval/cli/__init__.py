@@ -15,6 +15,7 @@ _COMMANDS = (
     "solve",
     "train",
     "evaluate",
+    "import_",
     "calibrate",
     "backtest",
     "size",

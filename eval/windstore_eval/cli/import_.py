@@ -1,0 +1,135 @@
+"""`windstore import`"""
+
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from windstore_eval.cli import options
+
+_GAPS_SHOWN = 3
+
+Spec = list[str] | None
+
+
+def _source(text: str) -> Any:
+    return Option(metavar="FILE:COLUMN", help=text)
+
+
+def command(
+    out: Annotated[
+        Path | None, Option("--out", "--output", "-o", metavar="FILE", help="The history to write.")
+    ] = None,
+    wind: Annotated[Spec, _source("Wind power, or energy for each step.")] = None,
+    wind_speed: Annotated[Spec, _source("Wind speed.")] = None,
+    wind_forecast: Annotated[Spec, _source("The day-ahead forecast of wind power.")] = None,
+    day_ahead: Annotated[Spec, _source("The day-ahead price.")] = None,
+    real_time: Annotated[Spec, _source("The real-time price.")] = None,
+    up: Annotated[Spec, _source("The price of a shortfall (up-regulation).")] = None,
+    down: Annotated[Spec, _source("The price of a surplus (down-regulation).")] = None,
+    where: Annotated[Spec, Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")] = None,
+    tz: Annotated[
+        Spec, Option(metavar="ZONE", help="The clock of local times, such as Europe/Berlin.")
+    ] = None,
+    stamps: Annotated[
+        Spec, Option(metavar="start|end", help="The edge of its interval that a time marks.")
+    ] = None,
+    dates: Annotated[Spec, Option(metavar="day-first|month-first", help="How to read 01/02.")] = None,
+    decimal: Annotated[Spec, Option(metavar="point|comma", help="The decimal mark, for 1.234.")] = None,
+    unit: Annotated[Spec, Option("--unit", metavar="UNIT", help="Such as kW, MWh, ct/kWh or km/h.")] = None,
+    time: Annotated[Spec, Option(metavar="COLUMN", help="The column of times, of several.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Join publishers' exports into an hourly history, and say how they were read.
+
+    FILE is a CSV file, a workbook, a zip, a folder or a quoted pattern. COLUMN is a name or a unique part of
+    one. The options from --where on settle what a file leaves open. They apply to every file that they fit, or
+    to one after a prefix: --tz wind:UTC, --where prices.csv:Zone=DK1. Without -o nothing is written.
+
+    Limits: 250 MB a file, 500 MB unpacked, 8 million rows, 30 years.
+    """
+    from windstore_env.errors import InputError, warn
+    from windstore_env.history.exports import import_history
+    from windstore_env.history.history_file import write
+    from windstore_env.history.options import OPTION_OF, parse_sources
+    from windstore_env.history.sources import matching_paths
+    from windstore_eval.cli.output import print_json
+
+    given = dict(
+        zip(OPTION_OF, (wind, wind_speed, wind_forecast, day_ahead, real_time, up, down), strict=True)
+    )
+    for name, specs in given.items():
+        if len(specs or ()) > 1:
+            raise InputError(
+                f"--{OPTION_OF[name]} is given twice: join files with a pattern, as in 'data/*.csv:COLUMN'."
+            )
+    hints = {
+        "where": where,
+        "tz": tz,
+        "stamps": stamps,
+        "dates": dates,
+        "decimal": decimal,
+        "unit": unit,
+        "time": time,
+    }
+    sources = parse_sources(
+        {name: specs[0] for name, specs in given.items() if specs},
+        {option: texts for option, texts in hints.items() if texts},
+    )
+    inputs = (path for source in sources.values() for path in matching_paths(source.files))
+    if out and out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
+        raise InputError(f"{out} is one of the files to read: give -o another name.")
+
+    imported = import_history(sources)
+    if out:
+        write(out, imported.history)
+    for doubt in imported.account["warnings"]:
+        warn(doubt)
+    if as_json:
+        print_json({"out": str(out) if out else None, **imported.account})
+    else:
+        # A name that the terminal cannot show must not fail a finished import.
+        text = "\n".join(_lines(imported.account, out))
+        print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
+
+
+def _lines(account: Mapping[str, Any], out: Path | None) -> Iterator[str]:
+    for name, read in account["columns"].items():
+        steps = " and ".join(f"{step:g}" for step in read["steps_minutes"])
+        yield f"{name}: {read['column']!r} of {read['files']}"
+        yield f"  period  {_period(read)}"
+        yield f"  clock   {read['clock']}, from {read['time']!r}, at the {read['stamps']} of each interval"
+        yield f"  step    {steps} minutes"
+        yield f"  unit    {read['unit']}"
+        yield f"  gaps    {_gaps(read)}"
+        yield f"  values  {read['min']:,.2f} to {read['max']:,.2f} {_unit_written(name)}, mean {read['mean']:,.3f}"
+        yield from (f"  note    {note}" for note in read["notes"])
+    yield (
+        f"Wrote {out}: {_period(account)}."
+        if out
+        else "Nothing was written: give -o FILE to keep the history."
+    )
+    if account["common"]["hours"] < account["hours"]:
+        yield f"All columns cover {_period(account['common'])}."
+
+
+def _period(period: Mapping[str, Any]) -> str:
+    return f"{period['first']} to {period['last']}, {period['hours']:,} hours"
+
+
+def _gaps(read: Mapping[str, Any]) -> str:
+    if not read["gaps"]:
+        return "none"
+    longest = sorted(read["gaps"], key=lambda gap: -gap["hours"])[:_GAPS_SHOWN]
+    shown = ", ".join(f"{gap['hours']:,} h from {gap['first']}" for gap in longest)
+    more = f", and {len(read['gaps']) - _GAPS_SHOWN:,} more" if len(read["gaps"]) > _GAPS_SHOWN else ""
+    return f"{read['missing_hours']:,} hour(s) missing: {shown}{more}"
+
+
+def _unit_written(name: str) -> str:
+    from windstore_env.history.reading import kind_of
+    from windstore_env.history.units import STANDARD
+
+    return STANDARD[kind_of(name)].name

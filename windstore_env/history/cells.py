@@ -1,0 +1,77 @@
+"""Cells as text, and the forms in which names are compared."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from windstore_env.ops import Array
+
+_PLAIN = str.maketrans({**dict.fromkeys("−–—‑‐", "-"), "’": "'", "\ufeff": None, "\u200b": None})
+_WORD_EDGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+
+
+class Cells(NamedTuple):
+    """A column as its distinct texts and each row's index among them, so that a text is parsed once."""
+
+    texts: list[str]
+    codes: Array
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "Cells":
+        index = {text: code for code, text in enumerate(dict.fromkeys(cells))}
+        codes = np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))
+        return cls([clean(text) for text in index], codes)
+
+    def at(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def take(self, rows: Array) -> "Cells":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Cells([self.texts[code] for code in used.tolist()], codes)
+
+    def test(self, holds: Callable[[str], Any]) -> Array:
+        """For each row, whether its text passes."""
+        return np.array([bool(holds(text)) for text in self.texts], bool)[self.codes]
+
+
+def clean(text: str) -> str:
+    """Without padding, and with typographic spaces, dashes and digits made plain."""
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN)).strip()
+
+
+def key(name: str) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def words(name: str) -> set[str]:
+    return {key(word) for word in re.findall(r"[^\W\d_]+", _WORD_EDGE.sub(" ", name))}
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 24) -> str:
+    distinct = list(dict.fromkeys(texts))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(map(quoted, distinct[:most])) + more
+
+
+def as_text(value: Any) -> str:
+    """A typed cell of a workbook or a DataFrame, spelled so that it can be read in only one way."""
+    if isinstance(value, float):
+        text = str(float(value)).removesuffix(".0")
+        # 1.234 could be taken for a number with a thousands mark, and 1.2340 cannot.
+        return text + "0" if text[-4:-3] == "." else text
+    if isinstance(value, datetime.datetime) and value.year <= 1900:
+        # Excel keeps the time 24:00 as the first midnight of its calendar.
+        value = value.replace(tzinfo=None) - datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.timedelta):
+        minutes = round(value.total_seconds() / 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}"
+    return "" if value is None else str(value).replace("\0", "")

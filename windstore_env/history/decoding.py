@@ -1,0 +1,50 @@
+"""From text in any encoding to UTF-8."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp1252"]
+_STRAY_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SAMPLE_BYTES = 100_000
+
+
+def to_utf8(content: bytes) -> bytes:
+    """A wrong code page can garble a name but never a number, so it is safe to take the likeliest."""
+    wide = _wide_encoding(content)
+    if wide:
+        content = content.decode(wide, "replace").encode()
+    elif not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            content = _from_code_page(content).encode()
+    return content.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 else None
+
+
+def _from_code_page(content: bytes) -> str:
+    sample = content[:_SAMPLE_BYTES]
+    # Western text has a letter here and there outside ASCII, and other scripts have runs of them.
+    if re.search(rb"[\x80-\xff]{4}", sample) and sample.decode(errors="replace").count("\ufffd") > 2:
+        from charset_normalizer import from_bytes
+
+        lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+        if best := from_bytes(lines, cp_isolation=_CODE_PAGES).best():
+            return content.decode(best.encoding, "replace")
+    text = content.decode(errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: _STRAY_AS_CP1252[ord(stray[0])], text)

@@ -1,0 +1,37 @@
+"""What the user says about a file, and what the reader has to say back."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Keep the rows whose `column` holds `value`. A firm filter was given for this file alone."""
+
+    column: str
+    value: str
+    firm: bool = False
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Each settles what a file leaves open. Those named in `firm` were given for this file alone."""
+
+    where: tuple[Filter, ...] = ()
+    tz: str | None = None
+    stamps: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    unit: str | None = None
+    time: str | None = None
+    firm: frozenset[str] = frozenset()
+    is_history: bool = False
+
+
+@dataclass
+class Findings:
+    """`notes` say how a file was read; `doubts` are what the user should check."""
+
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)  # Why a filter left no row of some table.
+    filters_used: set[Filter] = field(default_factory=set)

@@ -1,0 +1,233 @@
+"""From a file's own clock to UTC, through the days of 23 and 25 hours."""
+
+import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from windstore_env.errors import InputError
+from windstore_env.history import time_columns
+from windstore_env.history.cells import quoted
+from windstore_env.history.hints import Findings, Hints
+from windstore_env.history.stamps import DAY_S, HOUR_S
+from windstore_env.history.table import Table
+from windstore_env.history.timeline import Timeline
+from windstore_env.history.zones import UTC, Zone, zone_given, zone_in_notes, zone_named, zone_within
+from windstore_env.ops import Array
+
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+class Instants(NamedTuple):
+    """Seconds since 1970 in UTC for the `rows` of a table that have a time."""
+
+    rows: Array
+    seconds: Array
+    clock: str
+
+
+class _Placing(NamedTuple):
+    seconds: Array
+    skipped: Array  # In the hour that spring leaves out.
+    ambiguous: Array  # In the hour that autumn repeats.
+    second_pass: Array
+
+
+def to_utc(
+    table: Table, timeline: Timeline, valued: Array, edge: str, hints: Hints, findings: Findings
+) -> Instants:
+    rows = np.flatnonzero(timeline.valid)
+    wall = timeline.day * DAY_S + timeline.second
+    seconds, exists, names = wall.copy(), timeline.valid, set()
+    for zone, chosen in _rows_by_zone(table, timeline, rows, hints, findings):
+        if zone.winter:
+            zone = _summer_time_or_not(table, zone, wall[chosen[valued[chosen]]] - (edge == "end"), findings)
+        placing = _best_placing(table, timeline, chosen, valued[chosen], zone, edge)
+        _check(table, chosen, valued[chosen], placing, zone, findings)
+        seconds[chosen], exists[chosen] = placing.seconds, ~placing.skipped
+        names.add(zone.name)
+    return Instants(np.flatnonzero(exists), seconds[exists], ", ".join(sorted(names)))
+
+
+def _rows_by_zone(
+    table: Table, timeline: Timeline, rows: Array, hints: Hints, findings: Findings
+) -> list[tuple[Zone, Array]]:
+    labels = timeline.zone[rows]
+    named = {label: zone_named(label) for label in dict.fromkeys(labels.tolist())}
+    groups = []
+    for label, zone in named.items():
+        chosen = rows[labels == label]
+        if zone is None and label and not hints.tz:
+            raise InputError(
+                f"{table.place(chosen[0])} names the unknown time zone {quoted(label)}. Give --tz."
+            )
+        if zone is None:
+            zone = _zone_of_column(table, timeline, hints, findings)
+        elif zone.winter and len(named) > 1:
+            # Beside CEST, CET can only mean winter time.
+            zone = zone.winter
+        else:
+            zone = _reconciled(
+                table, zone, hints, findings, binding=isinstance(zone.rules, datetime.timezone)
+            )
+        groups.append((zone, chosen))
+    return groups
+
+
+def _zone_of_column(table: Table, timeline: Timeline, hints: Hints, findings: Findings) -> Zone:
+    headings = [time_columns.heading(column) for column in reversed(timeline.columns)]
+    named = next(filter(None, map(zone_within, headings)), None)
+    if stated := named or zone_in_notes(table.notes, headings[0]):
+        return _reconciled(table, stated, hints, findings, binding=named == UTC)
+    if hints.tz:
+        return zone_given(hints.tz)
+    if not hints.is_history:
+        raise InputError(
+            f"{table.name} does not say which time zone {quoted(timeline.title)} is in. "
+            "Give it with --tz, such as --tz Europe/Berlin, --tz America/New_York or --tz UTC."
+        )
+    if not time_columns.is_plain_time(timeline.columns[0]):
+        findings.doubts.append(
+            f"{table.name}: {quoted(timeline.title)} names no time zone and was read as UTC."
+        )
+    return UTC
+
+
+def _reconciled(table: Table, stated: Zone, hints: Hints, findings: Findings, binding: bool) -> Zone:
+    """A file's own zone stands, unless `--tz` is for this file alone or says which CET is meant."""
+    if not hints.tz:
+        return stated
+    given = zone_given(hints.tz)
+    winter = datetime.datetime(2020, 7 if stated.name.startswith("Australia") else 1, 15)
+    refines = stated.winter and given.rules.utcoffset(winter) == stated.rules.utcoffset(winter)
+    if not binding and (refines or "tz" in hints.firm):
+        return given
+    if given.name != stated.name:
+        said = f"{table.name} states its own clock, so --tz {hints.tz} was not applied to it."
+        (findings.doubts if "tz" in hints.firm else findings.notes).append(said)
+    return stated
+
+
+def _summer_time_or_not(table: Table, zone: Zone, wall: Array, findings: Findings) -> Zone:
+    """What a file means by CET or EST shows on the days when the clocks change."""
+    assert zone.winter
+    early, late = _offsets(wall, zone)
+    repeated = wall[early > late]
+    if (early == _offsets(wall, zone.winter)[0]).all() and not (early < late).any():
+        return zone
+    if len(np.unique(repeated)) < len(repeated):
+        return zone
+    if (early < late).any():
+        findings.doubts.append(
+            f"{table.name} has values in the hour that summer time skips, so it was read as {zone.winter.name} "
+            "all year. If that is wrong, give --tz."
+        )
+        return zone.winter
+    passes_spring = (np.diff(early[np.argsort(wall)]) > 0).any()
+    # In Europe the winter name is the everyday name of the clock; elsewhere markets use it in earnest.
+    if passes_spring or zone.name.startswith("Europe/"):
+        return zone
+    raise InputError(
+        f"{table.name} names standard time for days in summer. Give --tz {zone.winter.name} if its clock "
+        f"never changes, or --tz {zone.name} if it does."
+    )
+
+
+def _best_placing(
+    table: Table, timeline: Timeline, rows: Array, valued: Array, zone: Zone, edge: str
+) -> _Placing:
+    """Where clocks change, some label an end by the clock of its interval and others by that of the next."""
+    placings = [
+        _placed(table, timeline, rows, valued, zone, lead) for lead in ((1, 0) if edge == "end" else (0,))
+    ]
+
+    def faults(placing: _Placing) -> int:
+        kept = placing.seconds[valued & ~placing.skipped]
+        return int(valued.sum()) - len(np.unique(kept))
+
+    return min(placings, key=faults) if len(placings) > 1 else placings[0]
+
+
+def _placed(table: Table, timeline: Timeline, rows: Array, valued: Array, zone: Zone, lead: int) -> _Placing:
+    day, second = timeline.day[rows], timeline.second[rows]
+    wall = day * DAY_S + second
+    early, late = _offsets(wall - lead, zone)
+    skipped, ambiguous = early < late, early > late
+    offset, second_pass = early.copy(), np.zeros(len(rows), bool)
+    for changing in np.unique(day[skipped | ambiguous]) if timeline.counted else ():
+        today = day == changing
+        last_hour = (second[today & valued].max(initial=0) - lead) // HOUR_S
+        if last_hour == 24 if ambiguous[today].any() else last_hour == 22 and (skipped & valued)[today].any():
+            # Numbered straight through to 23 or 25: these hours count from midnight.
+            offset[today] = _offsets(np.array([changing * DAY_S]), zone)[0]
+            skipped[today] = ambiguous[today] = False
+    if ambiguous.any():
+        part = table.part_of_row[rows]
+        for each, changing in set(zip(part[ambiguous].tolist(), day[ambiguous].tolist(), strict=True)):
+            chosen = np.flatnonzero(ambiguous & (part == each) & (day == changing))
+            if timeline.repeated[rows[chosen]].any():
+                second_pass[chosen], ambiguous[chosen] = timeline.repeated[rows[chosen]], False
+            else:
+                chosen = chosen[:: -1 if _direction(wall[part == each]) < 0 else 1]
+                second_pass[chosen] = _second_pass(wall[chosen])
+    return _Placing(wall - np.where(second_pass, late, offset), skipped, ambiguous, second_pass)
+
+
+def _second_pass(wall: Array) -> Array:
+    """Which rows of a repeated hour come after the clock was put back."""
+    back = np.flatnonzero(np.diff(wall) < 0)
+    if len(back) == 1:
+        return np.arange(len(wall)) > back[0]
+    later = np.zeros(len(wall), bool)
+    for time in np.unique(wall):
+        same = np.flatnonzero(wall == time)
+        later[same[(len(same) + 1) // 2 :]] = True
+    return later
+
+
+def _direction(wall: Array) -> float:
+    """From 1 for oldest first, through 0 for no order, to -1 for newest first."""
+    steps = np.sign(np.diff(wall))
+    return float(steps.sum() / max(np.count_nonzero(steps), 1))
+
+
+def _check(
+    table: Table, rows: Array, valued: Array, placing: _Placing, zone: Zone, findings: Findings
+) -> None:
+    if (impossible := rows[placing.skipped & valued]).size:
+        said = f"{table.place(impossible[0])} has a value at a time that {zone.name} skips in spring"
+        if not placing.second_pass.any():
+            raise InputError(
+                f"{said}. If the file's clock never changes, give its offset, such as --tz UTC+1; "
+                "if its times end their intervals, give --stamps end; if the row is filler, delete it."
+            )
+        findings.doubts.append(f"{said}: it was left out.")
+    if not (repeated := rows[placing.ambiguous & valued]).size:
+        return
+    if not placing.second_pass.any():
+        findings.doubts.append(
+            f"{table.place(repeated[0])} is in the hour that {zone.name} repeats in autumn, but comes once: "
+            "it was read as the first of the two. If the file's clock never changes, give --tz its offset."
+        )
+    elif abs(_direction(placing.seconds)) < 0.6:
+        findings.doubts.append(
+            f"{table.place(repeated[0])} is in the hour that {zone.name} repeats in autumn, and the rows are "
+            "in no order: the upper row was read as the earlier hour."
+        )
+
+
+def _offsets(wall: Array, zone: Zone) -> tuple[Array, Array]:
+    """Each time's offset from UTC by the clock before a change and after it. They differ only at one."""
+
+    def at(times: Array, fold: int) -> Array:
+        moments = (_EPOCH + datetime.timedelta(seconds=time) for time in times.tolist())
+        offsets = (zone.rules.utcoffset(moment.replace(fold=fold)) for moment in moments)
+        return np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
+
+    days, day_of_row = np.unique(wall // DAY_S, return_inverse=True)
+    at_dawn = at(days * DAY_S, 0)
+    early, late = at_dawn[day_of_row], at_dawn[day_of_row]
+    changing = (at_dawn != at((days + 1) * DAY_S - 1, 1))[day_of_row]
+    times, time_of_row = np.unique(wall[changing], return_inverse=True)
+    early[changing], late[changing] = at(times, 0)[time_of_row], at(times, 1)[time_of_row]
+    return early, late

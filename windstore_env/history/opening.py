@@ -1,0 +1,164 @@
+"""From text files, workbooks and DataFrames to tables."""
+
+import csv
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from windstore_env.errors import InputError
+from windstore_env.history.cells import as_text, clean, key, listed
+from windstore_env.history.decoding import to_utf8
+from windstore_env.history.layout import HEAD_ROWS, Layout, Row, columns_of, find_layout
+from windstore_env.history.sources import files_of, is_zip
+from windstore_env.history.stamps import holds_date
+from windstore_env.history.table import MAX_COLUMNS, Part, Table
+from windstore_env.history.units import units_in_notes
+from windstore_env.history.zones import zone_in_notes
+
+_SEPARATORS = ",;\t|"
+_HEAD_BYTES = 2_000_000
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+# A sheet is laid out in full up to its farthest cell, however little it holds.
+_FAR_CELL = re.compile(rb' r="(?:[A-Z]{3}\d{5,}|[B-Z][A-Z]\d{6,}|[A-Z]+\d{8,}|[A-Z]{4,}\d+)"[^>/]*>')
+
+
+class Opened(NamedTuple):
+    """Files and sheets under the same header form one table. `skipped` are those that hold none."""
+
+    tables: list[Table]
+    skipped: list[str]
+
+
+class _Sheet(NamedTuple):
+    layout: Layout
+    separator: str
+    rows: Iterator[Row]
+
+
+def open_files(pattern: str) -> Opened:
+    tables: dict[Any, Table] = {}
+    skipped = []
+    for name, content in files_of(pattern):
+        try:
+            for part, sheet in _sheets(name, content):
+                if sheet is None:
+                    skipped.append(str(part))
+                    continue
+                layout, separator, rows = sheet
+                names = tuple(key(column.name) for column in layout.columns)
+                alike = (
+                    names,
+                    separator,
+                    zone_in_notes(layout.notes),
+                    frozenset(units_in_notes(layout.notes)),
+                )
+                table = tables.setdefault(alike, Table(layout, separator))
+                table.add(part, layout.first_row, itertools.islice(rows, layout.first_row, None))
+        except csv.Error as error:
+            raise InputError(
+                f"{name} is not a table, or has a quote that is never closed: {error}."
+            ) from None
+    if not tables:
+        raise InputError(
+            f"Found no table in {listed(skipped, 3) or pattern}: it is empty, or it is not a CSV file or "
+            "workbook with a row of column names above rows of times and values."
+        )
+    return Opened(list(tables.values()), skipped)
+
+
+def open_frame(frame: Any, name: str) -> Opened:
+    """A pandas DataFrame, with its times in a column or in its index."""
+    if frame.empty:
+        raise InputError(f"{name} is empty.")
+    names = [" ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns]
+    series = [frame.iloc[:, position] for position in range(len(names))]
+    if "time" not in map(key, names):
+        for level, label in enumerate(frame.index.names):
+            values = frame.index.get_level_values(level)
+            if label is not None or values.dtype.kind not in "iu":
+                names.append("time" if label is None else str(label))
+                series.append(values.to_series())
+    columns = [map(as_text, each.astype(object).where(each.notna(), None)) for each in series]
+    table = Table(Layout(columns_of([[clean(each) for each in names]]), [], 0), "")
+    table.add(Part(name), 0, zip(*columns, strict=True))
+    return Opened([table], [])
+
+
+def _sheets(name: str, content: bytes) -> Iterator[tuple[Part, _Sheet | None]]:
+    if not is_zip(content) and not content.startswith(_OLD_WORKBOOK):
+        yield Part(name), _text_sheet(name, to_utf8(content))
+        return
+    for title, cells in _workbook(name, content):
+        rows = ([as_text(cell) for cell in row] for row in cells)
+        head = list(itertools.islice(rows, HEAD_ROWS))
+        layout, every_row = _layout(name, head), itertools.chain(head, rows)
+        sheet = _Sheet(layout, "", every_row) if layout else _from_first_cells(name, head, every_row)
+        yield Part(name, title), sheet
+
+
+def _text_sheet(name: str, content: bytes, unwrap: bool = True) -> _Sheet | None:
+    lines = b"".join(content[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS])
+
+    def head(separator: str) -> list[Row]:
+        return list(_reader(lines, separator))
+
+    for separators in (_SEPARATORS, " "):
+        layouts = {each: _layout(name, head(each)) for each in separators if each.encode() in lines}
+        if fits := {separator: layout for separator, layout in layouts.items() if layout}:
+            best = max(fits, key=lambda separator: fits[separator].fit)
+            return _Sheet(fits[best], best, _checked_rows(name, content, best))
+        if unwrap and separators != " " and lines.startswith(b'"'):
+            sheet = _from_first_cells(name, head(","), _reader(content, ","))
+            if sheet:
+                return sheet
+    return None
+
+
+def _from_first_cells(name: str, head: list[Row], rows: Iterator[Row]) -> _Sheet | None:
+    """A spreadsheet that did not know a file's separator has put each whole line into one cell."""
+    if any(any(row[1:]) for row in head):
+        return None
+    return _text_sheet(name, "\n".join(",".join(row).rstrip(",") for row in rows).encode(), unwrap=False)
+
+
+def _layout(name: str, head: list[Row]) -> Layout | None:
+    if any(len(row) > MAX_COLUMNS for row in head):
+        raise InputError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns.")
+    return find_layout([[clean(cell[:500]) for cell in row] for row in head])
+
+
+def _reader(content: bytes, separator: str) -> Any:
+    text = io.TextIOWrapper(io.BytesIO(content), "utf-8", "replace", newline="")
+    return csv.reader(text, delimiter=separator, skipinitialspace=True)
+
+
+def _checked_rows(name: str, content: bytes, separator: str) -> Iterator[Row]:
+    reader, line = _reader(content, separator), 0
+    for row in reader:
+        if reader.line_num > line + 1:
+            swallowed = (inner for cell in row for inner in cell.splitlines()[1:] if separator in inner)
+            cells = (cell.strip('" ') for inner in swallowed for cell in inner.split(separator))
+            if any(holds_date(cell) or cell.isdigit() for cell in cells):
+                raise InputError(f"{name}, line {line + 1} opens a quote that it does not close: remove it.")
+        line = reader.line_num
+        yield row
+
+
+def _workbook(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]]:
+    from python_calamine import CalamineWorkbook
+
+    if is_zip(content):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if any(_FAR_CELL.search(archive.read(member)) for member in archive.infolist()):
+                raise InputError(f"{name} has a cell far outside any table: delete it, or save as CSV.")
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        for title in workbook.sheet_names:
+            yield title, workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    except (KeyboardInterrupt, GeneratorExit, SystemExit):
+        raise
+    except BaseException as error:  # A panic of the Rust parser is not an Exception.
+        raise InputError(f"{name} is a damaged or locked workbook ({error}): save it again.") from None

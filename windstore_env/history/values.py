@@ -1,0 +1,167 @@
+"""The numbers in one column of a table, and their unit."""
+
+import re
+
+import numpy as np
+
+from windstore_env.errors import InputError
+from windstore_env.history import units
+from windstore_env.history.cells import Cells, key, listed, quoted
+from windstore_env.history.hints import Findings, Hints
+from windstore_env.history.layout import Column
+from windstore_env.history.numbers import Numbers, is_number, parse_numbers
+from windstore_env.history.series import MAX_MAGNITUDE
+from windstore_env.history.table import Table
+from windstore_env.history.timeline import Timeline
+from windstore_env.history.units import Unit
+from windstore_env.ops import Array
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+_SUMMARY = re.compile(
+    r"(?:sub|grand )?(?:total|sum|min|max|av[eg]|mean|peak|off.?peak|base|gesamt|mittel)|#", re.I
+)
+_SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+_SPEED_SENTINELS = (-99.0, -99.9, 99.9, 999.0, 999.9, 9999.0, 99999.0)
+
+
+def read_values(
+    table: Table, column: Column, timeline: Timeline, kind: str, hints: Hints, findings: Findings
+) -> tuple[Array, Unit]:
+    """A value for each row, in the file's unit: NaN where it is missing or the row is no data."""
+    cells = table.cells(column)
+    _check_untimed_rows(table, column, timeline, findings)
+    rows = np.flatnonzero(timeline.valid)
+    if (overlong := table.overlong[rows]).any():
+        raise InputError(
+            f"{table.place(rows[overlong][0])} has more cells than the header has names. If a number there "
+            "holds the separator, put it in quotes."
+        )
+    timed = cells.take(rows)
+    numbers = parse_numbers(timed.texts)
+    settled = numbers.with_decimal(_decimal_mark(table, column, timed, numbers, hints, findings))
+    unit = _unit(table, column, rows, numbers.units, kind, hints, findings)
+    too_large = np.abs(settled) > MAX_MAGNITUDE / unit.factor
+    for bad, fault in ((numbers.unreadable, "is no number"), (too_large, "is too large to be real")):
+        if bad.any():
+            row = rows[bad[timed.codes]][0]
+            raise InputError(
+                f"{table.place(row)}: {quoted(column.title)} holds {quoted(cells.at(row))}, which {fault}. "
+                "Correct it, or empty the cell."
+            )
+    values = np.full(len(table), np.nan)
+    values[rows] = settled[timed.codes]
+    for sentinel in _SENTINELS + (_SPEED_SENTINELS if kind == units.SPEED else ()):
+        marked = values == sentinel
+        # Prices do reach their floor, but then others come near it too.
+        if marked.any() and (kind != units.PRICE or not (values[~marked] < sentinel / 2).any()):
+            values[marked] = np.nan
+            findings.doubts.append(
+                f"{table.name}: {sentinel:g} in {quoted(column.title)} was read as missing, {marked.sum()} time(s)."
+            )
+    return values, unit
+
+
+def _check_untimed_rows(table: Table, column: Column, timeline: Timeline, findings: Findings) -> None:
+    """Totals, footers and repeated headers are left out. Any other value without a time is a fault."""
+    cells, last_timed = table.cells(column), np.flatnonzero(timeline.valid)[-1]
+    untimed = np.flatnonzero(~timeline.valid)
+    stray = cells.take(untimed)
+    numeric = stray.test(is_number)
+    other_name = stray.test(
+        {label for other in table.columns for label in other.labels}.difference(column.labels).__contains__
+    )
+    left_out = []
+    for row in untimed[numeric | other_name].tolist():
+        times = [table.cells(each).at(row) for each in timeline.columns]
+        written = " ".join(times).strip()
+        is_footer = row > last_timed and not written[:1].isdigit()
+        if not is_footer and not any(map(_SUMMARY.match, [*times, table.cells(table.columns[0]).at(row)])):
+            raise InputError(
+                f"{table.place(row)} has a value, but {quoted(written)} in {quoted(timeline.title)} is no date "
+                "and time. Correct it, or delete the row."
+            )
+        left_out.append(row)
+    if left_out:
+        findings.notes.append(
+            f"Left out {len(left_out)} row(s) without a time, first {table.place(left_out[0])}."
+        )
+
+
+def _decimal_mark(
+    table: Table, column: Column, cells: Cells, numbers: Numbers, hints: Hints, findings: Findings
+) -> str:
+    """The mark for texts such as 1.234, from the rest of the column or else from the other columns."""
+    open_marks = set(numbers.unsettled.tolist()) - {""}
+    if not open_marks:
+        return "."
+    marks = numbers.marks
+    if len(marks) != 1 and hints.decimal:
+        return DECIMAL_MARKS[hints.decimal]
+    if not marks:
+        others = (table.sample(other) for other in table.columns if other != column)
+        marks = {
+            mark for texts in others if all(map(_is_value, texts)) for mark in parse_numbers(texts).marks
+        }
+    if len(marks) == 1:
+        return next(iter(marks))
+    example = quoted(cells.texts[int((numbers.unsettled != "").argmax())])
+    # Whole numbers below 1000 beside 1.234, and never 1.23, are how thousands marks look.
+    whole = np.count_nonzero(np.nan_to_num(numbers.values[numbers.unsettled == ""]))
+    if not numbers.marks and len(open_marks) == 1:
+        (mark,) = open_marks
+        if mark == "." and (hints.is_history or (table.separator == "," and 4 * whole <= len(cells.texts))):
+            return mark
+        if not whole and (hints.is_history or (mark == "." and table.separator != ";")):
+            findings.doubts.append(f"{table.name}: {example} was read as a decimal number, not as thousands.")
+            return mark
+    raise InputError(
+        f"{table.name}: {quoted(column.title)} holds {example}, and nothing shows whether that is a decimal or a "
+        "thousands mark. Give the file's decimal mark with --decimal point or --decimal comma."
+    )
+
+
+def _is_value(text: str) -> bool:
+    return is_number(text) or not any(map(str.isdigit, text))
+
+
+def _unit(
+    table: Table, column: Column, rows: Array, in_cells: set[str], kind: str, hints: Hints, findings: Findings
+) -> Unit:
+    """From the nearest place that states one: the cells, the name, a column of units, the notes above."""
+    given = units.unit_in(hints.unit) if hints.unit else None
+    if given and given.kind != kind:
+        if "unit" in hints.firm:
+            raise InputError(f"--unit {hints.unit} is not a unit of {kind}, as {quoted(column.title)} needs.")
+        given = None
+    if given and "unit" in hints.firm:
+        return given
+    named = [units.unit_in_name(level, kind) for level in reversed(column.levels)]
+    beside = [other for other in table.columns if key(other.name) in ("unit", "units", "einheit", "uom")]
+    of_cells = set(map(units.unit_in, in_cells))
+    of_name = {next((unit for unit in named if unit and unit.kind == kind), None)}
+    for stated in (
+        # A currency sign in the cells does not say per what.
+        *(
+            (of_name, of_cells)
+            if kind == units.PRICE and not any("/" in text for text in in_cells)
+            else (of_cells, of_name)
+        ),
+        {units.unit_in(text) for other in beside for text in table.cells(other).take(rows).texts},
+        units.units_in_notes(table.notes, column.labels[-1] if column.labels else ""),
+    ):
+        fitting = sorted(unit for unit in stated if unit and unit.kind == kind)
+        if len({(unit.factor, unit.per_step) for unit in fitting}) > 1 and not given:
+            raise InputError(
+                f"{table.name} gives {quoted(column.title)} in several units: {listed(u.name for u in fitting)}. "
+                "Keep the rows of one with --where, or give --unit."
+            )
+        if fitting:
+            return given if given and len(fitting) > 1 else fitting[0]
+    if other_kind := next(filter(None, [*named, *of_cells]), None):
+        findings.doubts.append(
+            f"{table.name}: {quoted(column.title)} is in {other_kind.name}, which is no unit of {kind}. "
+            "Its values were taken as they stand: check that it is the right column."
+        )
+    standard = units.STANDARD[kind]
+    return given or standard._replace(name=f"{standard.name} (assumed)")
