@@ -7,6 +7,7 @@ import pytest
 
 from windstore_env.errors import InputError
 from windstore_env.history import History
+from windstore_eval import load_result
 from windstore_eval.cli import main
 from windstore_eval.report import Section
 from windstore_eval.reproduce import reproduce
@@ -128,7 +129,7 @@ def test_the_command_writes_the_claims_three_ways_and_markup_stays_text(experime
     printed = json.loads(capsys.readouterr().out)
     assert list(printed["papers"]) == [paper.name for paper in PAPERS]
     assert printed["quick"] is True
-    assert json.loads((tmp_path / "claims.json").read_text())["papers"] == printed["papers"]
+    assert load_result(tmp_path)["papers"] == printed["papers"]
     assert r"| \<b>a\|b\</b> 2 | 4.0 | 4.0 | within 0.5 | agrees |" in (tmp_path / "claims.md").read_text(
         "utf-8"
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from windstore_baselines.wst.payoff import Plant, plant_of
@@ -13,9 +14,9 @@ MAX_LEVELS = 20_001
 # Hours × wind speeds × price deviations × levels: some minutes of work.
 MAX_STATES = 20_000_000_000
 _FEWEST_STEPS = 60
-# A slow leak moves the value's kinks just off the grid. Coarse grids all blur them alike, and so agree with
-# each other long before they are right.
-_FEWEST_STEPS_WITH_LEAK = 160
+# A leak or an uneven rate limit moves the value's kinks off the grid. Coarse grids all blur them alike, and
+# so agree with each other long before they are right.
+_FEWEST_STEPS_OFF_GRID = 160
 
 
 class Valued(Protocol):
@@ -38,13 +39,16 @@ def grid_plant(problem: WST) -> Plant:
 
 
 def first_steps(problem: WST) -> int:
-    """A grid that resolves an hour's largest move and, for whole storage hours, holds the rate limit."""
+    """A grid that resolves an hour's largest move and, where it can, has the rate limit on it."""
     if problem.rate_mwh == 0 or problem.line_mw == 0:
         return 1
-    per_rate = 4 * max(problem.rate_mwh / problem.line_mw, 1.0)
     hours = max(problem.storage_hours, 1.0)
-    fewest = _FEWEST_STEPS if problem.retention == 1 else _FEWEST_STEPS_WITH_LEAK
-    return math.ceil(hours * math.ceil(min(max(per_rate, fewest / hours), MAX_LEVELS)))
+    fraction = Fraction(hours).limit_denominator(10)
+    holds_rate = math.isclose(fraction, hours, rel_tol=1e-6)
+    fewest = _FEWEST_STEPS if holds_rate and problem.retention == 1 else _FEWEST_STEPS_OFF_GRID
+    steps = min(max(4 * hours * max(problem.rate_mwh / problem.line_mw, 1.0), fewest), MAX_LEVELS)
+    unit = fraction.numerator if holds_rate else 1
+    return unit * math.ceil(steps / unit)
 
 
 def most_levels(problem: WST) -> int:
@@ -67,21 +71,27 @@ def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TO
     """Halve the grid's step until that changes the value by less than half the tolerance.
 
     The error falls with the step or with its square, so what remains is a third of the last change up to
-    all of it. The other half of the tolerance allows for uneven progress.
+    all of it. A change below a quarter of the one before is luck, and is not believed. While an hour's leak
+    is less than a step the error falls more slowly: that takes two changes, and a tenth of the tolerance.
     """
     if not isinstance(tolerance, float) or not 0 < tolerance < 1:
         raise InputError(f"tolerance={tolerance!r} is not valid: give a share between 0 and 1, as 1e-4.")
     steps = first_steps(problem)
     checked_levels(problem, 2 * steps + 1)
-    coarser_value = on_grid(steps + 1).value
+    coarser_value, earlier_change = on_grid(steps + 1).value, math.inf if _hides_leak(problem, steps) else 0.0
     while True:
         steps *= 2
         result = on_grid(steps + 1)
         change = abs(result.value - coarser_value)
-        if change <= tolerance / 2 * abs(result.value):
+        allowed = tolerance / (10 if _hides_leak(problem, steps) else 2) * abs(result.value)
+        if max(change, earlier_change / 4) <= allowed:
             return Refined(result, change, True)
         if 2 * steps + 1 > most_levels(problem):
             warn(f"At the limit of {steps + 1:,} levels the value still moved by {change:.3g}.")
             return Refined(result, change, False)
-        coarser_value = result.value
+        coarser_value, earlier_change = result.value, change
         del result  # Frees the coarser table before the finer one is made.
+
+
+def _hides_leak(problem: WST, steps: int) -> bool:
+    return 0 < (1 - problem.retention) * steps < 1

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from windstore_env.files import write_atomically, write_document
-from windstore_env.versions import versions
+from windstore_env.files import write_atomically
 from windstore_eval.report import Section, Table, provenance, write_report
 from windstore_eval.reproduce.experiment import Claim, Findings
 from windstore_eval.reproduce.papers import Paper
+from windstore_eval.result_file import save_result
 
-VERSION = 1
-REPORT, CLAIMS_JSON, CLAIMS_MARKDOWN = "report.html", "claims.json", "claims.md"
+REPORT, CLAIMS_MARKDOWN = "report.html", "claims.md"
 _HEADER = ("Claim", "Published", "Ours", "Rule", "Verdict")
 _QUICK = "This was a quick run, on coarser grids and fewer samples."
 
@@ -99,7 +98,7 @@ class Reproduction:
             for paper in self.papers
         }
         run = {"quick": self.quick, "history": self.history_name, "seconds": self.seconds}
-        return {"headline": self.headline(), **run, "papers": papers, "versions": versions()}
+        return {"headline": self.headline(), **run, "papers": papers}
 
     def markdown(self) -> str:
         blocks = [self.headline()]
@@ -115,7 +114,7 @@ class Reproduction:
 
     def write(self, folder: Path, command: str | None = None) -> None:
         """The claims go first, so that a figure that cannot be drawn does not lose them."""
-        write_document(folder / CLAIMS_JSON, "reproduction", VERSION, self.summary())
+        save_result(folder, "reproduce", self.summary())
         write_atomically(folder / CLAIMS_MARKDOWN, self.markdown().encode(errors="replace"))
         facts = {"Command": command, "History": self.history_name, "Time taken": f"{self.seconds:.0f} s"}
         repeat = provenance({name: fact for name, fact in facts.items() if fact})

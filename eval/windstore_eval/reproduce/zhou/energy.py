@@ -82,7 +82,7 @@ def _change_claims(setup: Setup, flows: Mapping[Point, Flows]) -> list[Claim]:
     by_month = {month: _changes(*(flows[point] for point in _pair(month))) for month in months(setup)}
     ranges = ", ".join(f"{what} {span(each[what] for each in by_month.values())}" for what in _PUBLISHED)
     why = (
-        f"These are September's, at {LINE_MW} MW and {STORAGE_MWH} MWh, and the paper does not name its month. "
+        f"Ours are September's at {LINE_MW} MW and {STORAGE_MWH} MWh; the paper does not name its month. "
         f"Over {len(by_month)} months we get: {ranges}."
     )
     return [

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windstore_baselines import solve
+from windstore_baselines.wst import catalogue
 from windstore_baselines.wst.flows import Flows
 from windstore_env.wst.problem import WST
 from windstore_eval.report import Chart, new_figure
@@ -49,7 +49,8 @@ def flow_jobs(setup: Setup, points: Iterable[Point]) -> dict[Any, Job]:
 def expected(point: Point, quick: bool) -> Flows:
     problem = WST(line_mw=point.line_mw, storage_mwh=point.storage_mwh, start=f"2007-{point.month:02}-01")
     options: dict[str, Any] = {"levels": _QUICK_LEVELS} if quick and point.method not in _RULES else {}
-    solution: Any = solve(problem, point.method, **options)
+    # Not through `solve`, whose cache would keep each table of values alive.
+    solution: Any = catalogue(problem).methods[point.method](problem, **options)
     return solution.flows
 
 

@@ -49,7 +49,7 @@ def _weibull_quantiles(mean: float, variance: float) -> Array:
 def findings(setup: Setup, results: Mapping[str, Any]) -> Findings:
     years = results["years"]
     why = (
-        "The paper measured these on Buffalo's wind, which we do not have, and ours come from years drawn from "
+        "The paper measured these on Buffalo's wind, which we do not have. Ours are for years drawn from "
         "its fitted model. That model's speeds are normal and real ones are skewed: Weibull speeds with the "
         f"same mean and variance have a capacity factor of {years['if_skewed']:.1%}."
     )
