@@ -16,10 +16,10 @@ from windstore_env.ops import Array
 from windstore_env.registry import env_id_of
 from windstore_env.statistics import storage_adds_value
 from windstore_eval.caveats import caveats_of
+from windstore_eval.spreadsheet import as_text
 
 # A value for each step: the cash flow as `profit`, and every entry of `info`.
 Dispatch = dict[str, Array]
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True)
@@ -125,10 +125,5 @@ class Backtest:
             profits = np.repeat(dispatch["profit"] / lengths, lengths)
             # Adding zero turns a rounded −0.0 into 0.0.
             numbers = ((column.round(6) + 0.0).tolist() for column in (levels, profits))
-            writer.writerows(zip(times, [_as_text(name)] * len(times), *numbers, strict=True))
+            writer.writerows(zip(times, [as_text(name)] * len(times), *numbers, strict=True))
         write_atomically(Path(path), text.getvalue())
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name

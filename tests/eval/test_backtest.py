@@ -11,10 +11,13 @@ from windstore_baselines import solve
 from windstore_env import InputError
 from windstore_env.case import build_case
 from windstore_env.registry import PROBLEMS
+from windstore_env.rollout import policy_profits
 from windstore_eval.backtesting import backtest
 from windstore_eval.cli import main
 from windstore_eval.report import history as history_report
+from windstore_train import train
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 TRADEABLE = [env_id for env_id in PROBLEMS if env_id != "DelayedBid-v0"]
 SMALL_PLANT = {"storage_mwh": 100, "storage_hours": 4, "line_mw": 70}
 
@@ -124,6 +127,15 @@ def test_a_saved_model_is_kept_and_doubted():
     result = backtest(["naive"], build_case("WST-v0", {}, model, market(), TRADE_FROM), refit_days=2)
     assert result.fits == 0
     assert "saved model" in result.caveats[0]
+
+
+def test_a_trained_run_is_kept_through_the_refits(tmp_path):
+    case = case_of(**SMALL_PLANT)
+    policy = train(case, "pathwise", tmp_path, steps=1)
+    result = backtest([tmp_path], case, refit_days=2)
+    assert result.fits > 1
+    stepped = policy_profits(case.problem, policy, case.trading.replay.scenario, 1.0)
+    assert result.profit(str(tmp_path)) == pytest.approx(stepped[0])
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):

@@ -10,6 +10,7 @@ from windstore_eval.calibration import calibrate
 from windstore_eval.cli import main
 
 
+@pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 @pytest.mark.parametrize("env_id", [env_id for env_id in PROBLEMS if env_id != "DelayedBid-v0"])
 def test_the_saved_model_is_the_fit_that_a_backtest_starts_from(env_id, tmp_path, capsys):
     history, model = write_market(tmp_path / "market.csv"), tmp_path / "model.json"
