@@ -82,8 +82,11 @@ def replay_continuous(problem: HourlyMarket, history: History, first_hour: int) 
     seen += list(paid / np.maximum(deliveries[offered], 1))
     if problem.outlook or not problem.prices_known:
         expected = _Expectations(problem, history, steps, wind_mw)
-        if not problem.prices_known:
-            seen[2:] = *expected.imbalance_prices(), *expected.forward[problem.delay - 1 :][: problem.bids]
+        on_offer = expected.forward[problem.delay - 1 :][: problem.bids]
+        if problem.prices_known:
+            on_offer[:, bidding] = np.array(seen[4:])[:, bidding]
+        else:
+            seen[2:] = *expected.imbalance_prices(), *on_offer
         if problem.outlook:
             seen += [expected.wind_spread(), *expected.shifts(), *expected.wind, *expected.forward]
     scenario = problem.scenarios(

@@ -1,0 +1,190 @@
+"""The finite problem that `dp` solves: grids of levels and contracts, and each step's tables.
+
+A grid that divides the wind levels and the battery's and the contracts' limits loses nothing in a
+lossless discrete market. Any other grid is an approximation. There the level may also move to the
+off-grid point that leaves no imbalance, or to its ramp limits, with the value interpolated.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from windstore_baselines.contracts.policy import reachable, real_time_cash
+from windstore_env.contracts.base import ContractMarket
+from windstore_env.contracts.market import Points
+from windstore_env.errors import InputError
+from windstore_env.ops import ARRAYS, Array
+
+# At 8 bytes each, with a copy of one step's, this stays within 1.5 GB.
+MAX_STATES = 120_000_000
+MAX_MOVES = 10_000_000
+# How continuous wind and forward prices are quantised, and the grids that go with them.
+WIND_POINTS, FORWARD_POINTS = 5, 3
+_COARSE_CONTRACTS, _COARSE_LEVELS = 12, 10
+
+
+class Stage(NamedTuple):
+    """One step of the day, in the form that the kernel reads. A row is a distinct real-time situation."""
+
+    # (forward price, contract), and for each price its chance and its place in the queue's last entry.
+    revenue: Array
+    price_chances: Array
+    price_slots: Array
+    # (row, move): the level below the target, the share of the way to the next, and the cash flow.
+    below: Array
+    share: Array
+    cash: Array
+    # (level, entry now due, wind) to its row, and each wind's chance.
+    rows: Array
+    wind_chances: Array
+
+
+class Lattice:
+    def __init__(self, problem: ContractMarket, grid_mwh: float | None = None) -> None:
+        """Raises `InputError` if it is too large, before anything of that size is allocated."""
+        self.problem, market = problem, problem.market
+        self.winds = [market.wind_points(phase, WIND_POINTS) for phase in range(problem.period)]
+        self.forwards = [market.forward_points(phase, FORWARD_POINTS) for phase in range(problem.period)]
+        self._price_counts = [len(points.values) if market.tied else 1 for points in self.forwards]
+        wind_levels = {float(level) for points in self.winds for level in points.values}
+        limits = problem.usable_mwh, problem.rate_mwh, problem.max_contract_mwh
+        divisor = _common_divisor([*wind_levels, *limits]) if market.tied and problem.lossless else None
+
+        if grid_mwh is not None:
+            if not isinstance(grid_mwh, int | float) or not 1e-9 < grid_mwh < math.inf:
+                raise InputError(f"grid_mwh={grid_mwh!r} is not valid: give a positive number of MWh.")
+            self.exact = divisor is not None and _common_divisor([divisor, grid_mwh]) == grid_mwh
+            steps, top = (grid_mwh, grid_mwh), problem.max_contract_mwh
+        elif divisor and self._fits(*self._counts((divisor, divisor), problem.max_contract_mwh), exact=True):
+            self.exact, steps, top = True, (divisor, divisor), problem.max_contract_mwh
+        else:
+            self.exact, (steps, top) = False, _coarse_grid(problem, wind_levels)
+
+        counts = self._counts(steps, top)
+        self.states = self._states(*counts)
+        if not self._fits(*counts, exact=self.exact) or problem.bids > 1:
+            raise InputError(self._refusal())
+        self.levels = problem.floor_mwh + _grid(problem.usable_mwh, steps[0])
+        self.contracts = _grid(top, steps[1])
+
+    def shape(self, phase: int) -> tuple[int, ...]:
+        """Of the values at the start of a step: the level, then each queued contract with its price."""
+        entries = (len(self.contracts) * count for count in self._queue_prices(phase))
+        return len(self.levels), *entries
+
+    def stage(self, phase: int) -> Stage:
+        problem, levels, wind = self.problem, self.levels, self.winds[phase]
+        offered = self.forwards[(phase + problem.delay) % problem.period]
+        due_prices = self.forwards[phase].values[: self._price_counts[phase]]
+        buy, sell = (price[:, None, None] for price in problem.market.imbalance_means(phase, due_prices))
+
+        surplus = wind.values - self.contracts[:, None]
+        if self._energy_is_all_that_matters(self.exact):
+            surpluses, row = np.unique((levels - levels[0])[:, None, None] + surplus, return_inverse=True)
+            start = np.full(len(surpluses), levels[0])
+        else:
+            distinct, row = np.unique(surplus, return_inverse=True)
+            row = row.ravel() + len(distinct) * np.arange(len(levels))[:, None]
+            start, surpluses = levels.repeat(len(distinct)), np.tile(distinct, len(levels))
+        targets = moves(problem, levels, start, surpluses, self.exact).T
+        cash = real_time_cash(problem, surpluses[:, None], targets - start[:, None], buy, sell)
+        below, share = locate(levels, targets)
+        rows = row.reshape(len(levels), 1, -1) + len(start) * np.arange(len(due_prices))[:, None]
+        return Stage(
+            revenue=offered.values[:, None] * self.contracts,
+            price_chances=offered.probabilities,
+            price_slots=np.arange(len(offered.values)) * int(problem.market.tied),
+            below=np.concatenate([below] * len(due_prices)).copy(),
+            share=np.concatenate([share] * len(due_prices)).copy(),
+            cash=cash.reshape(-1, targets.shape[1]).copy(),
+            rows=rows.reshape(len(levels), -1, len(wind.values)),
+            wind_chances=wind.probabilities,
+        )
+
+    def queued_prices(self, phase: int) -> Points:
+        """The prices that the queue tells apart for delivery at this step of the day."""
+        points = self.forwards[phase % self.problem.period]
+        return points if self.problem.market.tied else Points(np.zeros(1), np.ones(1))
+
+    def _queue_prices(self, phase: int) -> list[int]:
+        leads = range(self.problem.queue_length)
+        return [self._price_counts[(phase + lead) % self.problem.period] for lead in leads]
+
+    def _energy_is_all_that_matters(self, exact: bool) -> bool:
+        problem = self.problem
+        return exact and not problem.wear_per_mwh and problem.rate_mwh == problem.usable_mwh
+
+    def _counts(self, steps: tuple[float, float], top: float) -> tuple[int, int]:
+        return _count(self.problem.usable_mwh, steps[0]), _count(top, steps[1])
+
+    def _states(self, levels: int, contracts: int) -> int:
+        queues = sum(math.prod(self._queue_prices(phase)) for phase in range(self.problem.period))
+        return levels * contracts**self.problem.queue_length * queues
+
+    def _fits(self, levels: int, contracts: int, exact: bool) -> bool:
+        winds = max(len(points.values) for points in self.winds)
+        rows = winds * (levels + contracts if self._energy_is_all_that_matters(exact) else levels * contracts)
+        table = max(self._price_counts) * max(rows * levels, winds * levels * contracts)
+        return self._states(levels, contracts) <= MAX_STATES and table <= MAX_MOVES
+
+    def _refusal(self) -> str:
+        digits = str(self.states)
+        count = f"{self.states:,}" if len(digits) < 16 else f"about {digits[0]}.{digits[1]}e{len(digits) - 1}"
+        if self.states > MAX_STATES:
+            cause = f"and its limit is {MAX_STATES:,}"
+        else:
+            cause = "and makes one contract at a time" if self.problem.bids > 1 else "on too fine a grid"
+        return (
+            f"dp would need {count} states, {cause}. "
+            "Use certify for the optimum's bracket, or decision-rule, stochastic-mpc, mpc, lookahead or lq."
+        )
+
+
+def moves(problem: ContractMarket, levels: Array, start: Array, surplus: Array, on_grid: bool) -> Array:
+    """The next levels worth trying, of shape (moves, starts). Those past the ramp land on its limits."""
+    targets = levels[:, None] + np.zeros(len(start))
+    if not on_grid:
+        targets = np.vstack([targets, start, problem.balancing_level(start, surplus, ARRAYS)])
+    return reachable(problem, start, targets)
+
+
+def locate(grid: Array, values: Array) -> tuple[Array, Array]:
+    """The grid point at or below each value, and the share of the way to the next."""
+    position = np.interp(values, grid, np.arange(len(grid)))
+    below = (position + 1e-9).astype(np.intp)
+    share = position - below
+    return below, np.where(share > 1e-9, share, 0.0)
+
+
+def _coarse_grid(problem: ContractMarket, wind_levels: set[float]) -> tuple[tuple[float, float], float]:
+    """The steps of the levels and of the contracts, and the largest contract."""
+    market, top = problem.market, problem.max_contract_mwh
+    unit = _common_divisor(list(wind_levels)) if market.tied else None
+    if unit is None or top > _COARSE_CONTRACTS * unit:
+        dearest = market.forward_at(market.phases, 1.0)
+        if (
+            dearest < problem.discount**market.lead * market.imbalance_means(market.phases, dearest)[0]
+        ).all():
+            top = min(top, max(wind_levels) + problem.rate_mwh)
+        unit = unit * math.ceil(top / unit / _COARSE_CONTRACTS) if unit else top / _COARSE_CONTRACTS
+    if not market.tied:
+        return (problem.usable_mwh / _COARSE_LEVELS, unit), top
+    return (max(unit / 2, problem.usable_mwh / (4 * _COARSE_LEVELS)), unit), top
+
+
+def _count(top: float, step: float) -> int:
+    return math.ceil(top / step - 1e-9) + 1 if top > 0 else 1
+
+
+def _grid(top: float, step: float) -> Array:
+    return np.append(step * np.arange(_count(top, step) - 1), top)
+
+
+def _common_divisor(values: list[float]) -> float | None:
+    fractions = [Fraction(value).limit_denominator(1000) for value in values]
+    if any(abs(fraction - value) > 1e-12 * value for fraction, value in zip(fractions, values, strict=True)):
+        return None
+    denominator = math.lcm(*(fraction.denominator for fraction in fractions))
+    return math.gcd(*(int(fraction * denominator) for fraction in fractions)) / denominator or None

@@ -1,0 +1,77 @@
+"""The best contracts without a battery: equation (13) of Chowdhury et al.
+
+A contract s made D steps ahead at the price f earns f·s + β^D·E[p_s·(w − s)⁺ − p_b·(s − w)⁺], which is
+largest at the wind's quantile (f/β^D − p_s) / (p_b − p_s). Outside 0 to 1 it is zero or the cap.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from windstore_baselines.contracts.beliefs import Beliefs, beliefs_on_offer
+from windstore_baselines.contracts.policy import ContractPolicy
+from windstore_baselines.solution import Kind
+from windstore_env.contracts.base import ContractMarket, Observation
+from windstore_env.ops import Array
+from windstore_env.statistics import Estimate
+
+_FORWARD_POINTS = 4000
+
+
+class Newsvendor(ContractPolicy):
+    """The best contracts for a battery that stays idle: a quantile of the wind."""
+
+    kind: Kind = "exact"
+
+    def decide(self, seen: Observation) -> tuple[Array, Array]:
+        return newsvendor_bids(self.problem, seen), seen.level_mwh
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        problem, market, total = self.problem, self.problem.market, 0.0
+        for phase in range(problem.period):
+            forward, chances = market.forward_points(phase, _FORWARD_POINTS)
+            buy, sell = market.imbalance_means(phase, forward)
+            contract = best_contracts(problem, np.full(len(forward), phase), forward)
+            lead = int(market.lead[phase])
+            cost = sell * contract + (buy - sell) * market.mean_shortfall(phase, contract)
+            # Selling all the wind as surplus, and what a contract adds to that, each from its first day on.
+            total += problem.discount**phase * market.wind_mean[phase] * (chances @ sell)
+            gain = chances @ (forward * contract - problem.discount**lead * cost)
+            total += problem.discount ** ((phase - lead) % problem.period) * gain
+        return Estimate(float(total / (1 - problem.discount**problem.period)), 0.0)
+
+
+class NoStorage(Newsvendor):
+    """The optimum without a battery, which is the newsvendor's."""
+
+
+class ForecastBid(ContractPolicy):
+    """Contracts the expected wind, and leaves the battery idle."""
+
+    def decide(self, seen: Observation) -> tuple[Array, Array]:
+        return beliefs_on_offer(self.problem, seen).wind_mwh, seen.level_mwh
+
+
+def newsvendor_bids(problem: ContractMarket, seen: Observation) -> Array:
+    if not problem.bidding(np.rint(seen.step_of_day)).any():
+        return np.zeros(np.shape(seen.forward_prices))
+    return _quantile_contracts(beliefs_on_offer(problem, seen), np.asarray(seen.forward_prices))
+
+
+def best_contracts(problem: ContractMarket, phase: Array, forward: Array) -> Array:
+    """The model's newsvendor contracts for delivery at these steps of the day."""
+    market = problem.market
+    beliefs = Beliefs(
+        problem, phase, market.wind_mean[phase], 1.0, forward, *market.imbalance_means(phase, forward)
+    )
+    return _quantile_contracts(beliefs, forward)
+
+
+def _quantile_contracts(beliefs: Beliefs, forward: Array) -> Array:
+    problem, cap = beliefs.problem, beliefs.problem.max_contract_mwh
+    to_delivery = problem.discount ** problem.market.lead[beliefs.phase]
+    gain, spread = forward - to_delivery * beliefs.sell_price, beliefs.buy_price - beliefs.sell_price
+    quantile = gain / np.maximum(to_delivery * spread, 1e-100)
+    within = beliefs.wind_at(quantile.clip(0, 1)).clip(0, cap)
+    return np.where(quantile <= 0, 0.0, np.where(quantile > 1, cap, within))
