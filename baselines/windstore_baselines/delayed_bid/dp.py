@@ -16,8 +16,9 @@ from windstore_env.statistics import Estimate
 
 # The work grows with the cube of the resolution, and so does the table of wear.
 _RESOLUTIONS, _RESOLUTIONS_WITH_WEAR = (0.25, 0.5, 1, 2, 4), (0.25, 0.5, 1, 2)
-# The relative change, on halving the resolution, up to which the value counts as exact.
-_TOLERANCE = 5e-3
+# The change on halving the resolution up to which the value counts as exact. It is a share of the tariff on
+# all wind plus all that is lost from it, since the two can cancel in the value.
+_TOLERANCE = 2e-3
 
 
 class OptimalPolicy(PolicySolution):
@@ -34,7 +35,8 @@ class OptimalPolicy(PolicySolution):
         self.solved = solve_hjb(Grid(problem, resolution))
         value = self.solved.value_at_reset
         self._grid_change = abs(value - solve_hjb(Grid(problem, resolution / 2)).value_at_reset)
-        if self._grid_change > _TOLERANCE * abs(value) + 1e-6:
+        income = problem.price * self.solved.grid.discounted_wind_mwh()
+        if self._grid_change > _TOLERANCE * (2 * income - value) + 1e-6:
             self.kind = "approximation"
 
     @cached_property

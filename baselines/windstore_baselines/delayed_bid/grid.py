@@ -53,6 +53,12 @@ class Grid:
             table = read(self.moves @ table, *self._after_wind)
         return table
 
+    def discounted_wind_mwh(self) -> float:
+        """All the energy to come, from reset."""
+        problem = self.problem
+        totals_mw = np.linalg.solve(np.eye(len(self.speeds)) - problem.discount * self.moves, self.wind_mw)
+        return problem.step_hours * float(np.interp(problem.wind.first_speed, self.speeds, totals_mw))
+
     def for_all_speeds(self, row: Array) -> Array:
         return np.tile(row, (len(self.speeds), 1))
 
