@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from browser import check_in_browser
+from command_line import windstore, windstore_json
 from local_cluster import local_cluster
 from windstore_env import InputError
 from windstore_env.wst.problem import WST
 from windstore_eval import evaluate, load_result, sweeping
-from windstore_eval.cli import main
 from windstore_eval.sweeping import sweep
 from windstore_train import load_run, train
 
@@ -88,11 +89,9 @@ def test_a_sweep_stopped_within_a_run_goes_on_from_its_checkpoint(first, again):
     assert result.jobs - result.resumed_jobs == 2
 
 
-def test_the_command_writes_a_table_and_a_report_without_redoing_anything(first, again, capsys):
+def test_the_command_writes_a_table_and_a_report_without_redoing_anything(first, again):
     Path("grid.toml").rename("<b>=grid.toml")
-    with pytest.raises(SystemExit, match="0"):
-        main(["sweep", "<b>=grid.toml", "--out", "out", "--json"])
-    printed = json.loads(capsys.readouterr().out)
+    printed = windstore_json("sweep", "<b>=grid.toml", "--out", "out")
     assert printed["jobs"] == printed["resumed_jobs"] == 10
     assert printed["rows"] == load_result("out")["rows"] == figures(first[1])
     table = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
@@ -103,7 +102,7 @@ def test_the_command_writes_a_table_and_a_report_without_redoing_anything(first,
     assert "&lt;b&gt;=grid.toml" in page and "<b>=" not in page and "<svg" in page
 
 
-def test_a_failed_job_loses_no_other_and_is_tried_again(first, again, capsys, monkeypatch):
+def test_a_failed_job_loses_no_other_and_is_tried_again(first, again, monkeypatch):
     Path("grid.toml").write_text(GRID.replace('["naive"]', '["naive", "dp"]'))
 
     def refuse(policies, problem, *arguments, **options):
@@ -111,10 +110,11 @@ def test_a_failed_job_loses_no_other_and_is_tried_again(first, again, capsys, mo
             raise InputError("=<b>refused")
         return evaluate(policies, problem, *arguments, **options)
 
-    with monkeypatch.context() as patched, pytest.raises(SystemExit, match="1"):
+    with monkeypatch.context() as patched:
         patched.setattr(sweeping, "evaluate", refuse)
-        main(["sweep", "grid.toml", "--out", "out", "--workers", "1"])
-    assert "Failed: dp, storage_mwh=0: =<b>refused" in capsys.readouterr().err
+        ran = windstore("sweep", "grid.toml", "--out", "out", "--workers", "1")
+    assert ran.status == 1
+    assert "Failed: dp, storage_mwh=0: =<b>refused" in ran.err
     table = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
     assert [row["error"] for row in table] == ["", "'=<b>refused", *[""] * 6]
     assert table[5]["captured"] == "1.0"
@@ -137,3 +137,9 @@ def test_an_unknown_method_is_refused_before_any_training(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'naive'"):
         sweep(tmp_path / "grid.toml", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_report_fits_a_phone(again):
+    assert windstore("sweep", "grid.toml", "--out", "out").status == 0
+    text, charts = check_in_browser("out/report.html")
+    assert "6 of 6 trials finished" in text and charts == 1

@@ -29,29 +29,31 @@ def headline(result: SweepResult) -> str:
 
 def summary_table(result: SweepResult) -> Table:
     axes, rows = result.plan.axes, []
+
+    def error(stderr: float | None) -> float | None:
+        return stderr and interval_half_width(stderr, result.plan.episodes)
+
     for each in result.configurations():
-        stderr, shares, finished = each.mean("captured_stderr"), each.values("captured"), each.values("kind")
-        learned = each.rows[0].trial.seed is not None
+        shares, kinds = each.values("captured"), each.values("kind")
+        seeds = f"{len(kinds)} of {len(each.rows)}" if each.rows[0].trial.seed is not None else ""
         rows.append(
             (
-                each.policy,
+                each.policy + (" (failed)" if not kinds else " (bound)" if "bound" in kinds else ""),
                 *(str(each.point.get(axis, "")) for axis in axes),
-                percent(each.mean("captured"), stderr and interval_half_width(stderr, result.plan.episodes)),
-                _span(shares) if len(shares) > 1 else "",
-                f"{len(finished)} of {len(each.rows)}" if learned else "",
-                money(each.mean("mean")),
-                finished[0] if finished else "failed",
+                percent(each.mean("captured"), error(each.mean("captured_stderr"))),
+                f"{seeds}: {_span(shares)}" if len(shares) > 1 else seeds,
+                money(each.mean("mean"), error(each.mean("stderr"))),
             )
         )
-    return Table(("Policy", *axes, "Captured", "Range over seeds", "Seeds", "Mean profit", "Kind"), rows)
+    return Table(("Policy", *axes, "Captured", "Seeds and their range", "Mean profit"), rows)
 
 
 def sections(result: SweepResult) -> list[Section]:
     plan = result.plan
     reading = (
         "0% is the best policy without a battery, and 100% the optimum or its bound. An agent's figures are "
-        f"means over its finished seeds. All policies ran on the same {plan.episodes:,} scenarios (seed "
-        f"{plan.scoring_seed}); ± is the 95% interval that these leave on one policy, whatever the seed."
+        f"means over its finished seeds. All are estimates from {plan.episodes:,} scenarios (seed "
+        f"{plan.scoring_seed}); ± is the 95% interval that these leave on one policy, and paired for the shares."
     )
     found = [Section("Share of the storage value captured", summary_table(result), reading)]
     found += [Section(f"By {axis}", *charts) for axis in plan.axes if (charts := _charts(result, axis))]
