@@ -47,18 +47,32 @@ class Day:
         self.scales = np.stack([kind.scale(hours, curve) for kind, curve in kinds], axis=1)
         loadings = self.scales[:, :, None] * dynamics.sums
         self.covariances = loadings @ dynamics.covariances() @ loadings.mT
+        self.error_mwh, self.price_error = np.sqrt(self.covariances.mean(axis=0).diagonal()).tolist()
         shock_roots = np.linalg.cholesky(dynamics.shock_covariances())
         self.recursion = dynamics.decay, shock_roots, self.means, loadings
 
         rows, leads = np.arange(HOURS + 1), range(1, OUTLOOK_HOURS + 1 if outlook else 1)
-        self.calendar_rows = rows % HOURS, HOURS - rows, *(curve[rows % HOURS] for curve in curves)
         self.outlook = [curve[(rows + lead) % HOURS] for curve in curves for lead in leads]
+        self._known_rows = (
+            rows % HOURS,
+            HOURS - rows,
+            *(curve[rows % HOURS] for curve in curves),
+            *self.outlook,
+        )
         self.outlook_names = [
             f"{name}_{lead}" for name in ("forecast_mwh", "day_ahead_price") for lead in leads
         ]
         counts = {"production": production.count, "price": price.count}
         self.factor_names = [f"{kind}_factor_{n + 1}" for kind, count in counts.items() for n in range(count)]
         self.channel_names = *Observation._fields[1:], *self.factor_names, *self.outlook_names
+
+    def channels(
+        self, production_mwh: Array, price: Array, factors: Values | Array, at: int | slice = slice(None)
+    ) -> dict[str, Array]:
+        """A scenario's channels around these outcomes, for the whole day or for one hour of it."""
+        hour, hours_left, forecast, day_ahead, *outlook = (row[at] for row in self._known_rows)
+        rows = hour, hours_left, production_mwh, forecast, price, day_ahead, *factors, *outlook
+        return dict(zip(self.channel_names, rows, strict=True))
 
     def factors_in(self, observed: Any) -> Any:
         first = len(Observation._fields)

@@ -19,7 +19,7 @@ from windstore_env.scenarios import Replay, Scenarios
 
 def intraday_prices(history: History) -> Array:
     """The real-time price, or else the regulating price that lies further from the day-ahead one."""
-    if history.has("real_time_price"):
+    if "real_time_price" in history.columns:
         return history["real_time_price"]
     up, down, day_ahead = history["up_price"], history["down_price"], history["day_ahead_price"]
     return np.where(np.abs(up - day_ahead) >= np.abs(down - day_ahead), up, down)

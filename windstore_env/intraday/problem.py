@@ -104,7 +104,8 @@ class Intraday(Problem):
     def _check(self) -> Self:
         if self.min_level_mwh > self.storage_mwh:
             raise ValueError("min_level_mwh is above storage_mwh: lower it, or enlarge the battery")
-        if not self.min_level_mwh <= self.plant.start_mwh <= self.storage_mwh:
+        start_mwh = self.start_level_mwh
+        if start_mwh is not None and not self.min_level_mwh <= start_mwh <= self.storage_mwh:
             raise ValueError("start_level_mwh must lie between min_level_mwh and storage_mwh")
         if self.return_to_start and self.storage_hours > 1:
             raise ValueError("return_to_start makes the return in the last hour: it needs storage_hours=1")
@@ -175,9 +176,7 @@ class Intraday(Problem):
         day = self.day
         normals = noise.normal(0, HOURS * len(day.factor_names))
         production, price, *factors = simulate_days(normals, *day.recursion)
-        hour, hours_left, forecast, day_ahead = day.calendar_rows
-        rows = (hour, hours_left, production, forecast, price, day_ahead, *factors, *day.outlook)
-        return Scenarios(dict(zip(day.channel_names, rows, strict=True)))
+        return Scenarios(day.channels(production, price, factors))
 
     def initial_state(self, now: Values) -> Values:
         return (self.plant.start_mwh,)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from windstore_baselines.intraday.chains import Grid, quantized
+from windstore_baselines.intraday.chains import grid_for, quantized
 from windstore_baselines.intraday.induction import Induction, aligned_levels
 from windstore_baselines.intraday.no_storage import profit_without_storage
 from windstore_baselines.intraday.policies import NODES, PATHS
@@ -30,7 +30,7 @@ def optimal_bids(env: Any) -> tuple[float, ...]:
     problem = case_of(env).problem
     if not isinstance(problem, Intraday):
         raise InputError("Optimal day-ahead bids belong to Intraday-v0: pass one of its environments.")
-    day, induction = problem.day, _induction(problem)
+    day = problem.day
     expected, deviation = day.means[:, 0], np.sqrt(day.covariances[:, 0, 0])
     reach = _REACH * deviation + problem.plant.rate_mwh / problem.charge_efficiency
     # Bids and money are searched in units that make the curvature of order one.
@@ -42,7 +42,7 @@ def optimal_bids(env: Any) -> tuple[float, ...]:
     def loss(point: Array) -> tuple[float, Array]:
         bids = expected + unit_mwh * point
         profit, slope = profit_without_storage(problem, bids)
-        gain, gain_slope = induction.gain_and_gradient(bids) if induction else (0.0, np.zeros(HOURS))
+        gain, gain_slope = _gain_and_gradient(problem, bids)
         return (at_start - profit - gain) / unit_money, -(slope + gain_slope) * unit_mwh / unit_money
 
     limits = reach / unit_mwh
@@ -60,9 +60,13 @@ def optimal_bids(env: Any) -> tuple[float, ...]:
     return tuple((expected + unit_mwh * best.x).tolist())
 
 
-def _induction(problem: Intraday) -> Induction | None:
+def _gain_and_gradient(problem: Intraday, bids: Array) -> tuple[float, Array]:
     if problem.plant.rate_mwh == 0:
-        return None
+        return 0.0, np.zeros(HOURS)
     dynamics = problem.day.dynamics
-    chain = Grid(dynamics, (80, 20)) if len(dynamics.reversion) == 2 else quantized(dynamics, NODES, PATHS)
-    return Induction(problem, chain, aligned_levels(problem, 24))
+    chain = (
+        grid_for(problem, bids, (80, 20))
+        if len(dynamics.reversion) == 2
+        else quantized(dynamics, NODES, PATHS)
+    )
+    return Induction(problem, chain, aligned_levels(problem, 24)).gain_and_gradient(bids)

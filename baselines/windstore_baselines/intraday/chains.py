@@ -1,4 +1,4 @@
-"""Finite Markov chains that stand in for the factors: an even grid, and the paper's optimal quantization."""
+"""Finite Markov chains that stand in for the factors: a product grid, and optimal quantization."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,6 +8,7 @@ import numpy as np
 
 from windstore_env.errors import InputError
 from windstore_env.intraday.factors import HOURS, Dynamics
+from windstore_env.intraday.problem import Intraday
 from windstore_env.noise import Noise, reserved_seed
 from windstore_env.ops import Array
 
@@ -45,15 +46,19 @@ class Chain(ABC):
 
 
 class Grid(Chain):
-    """For one factor each, x and y: an even grid, with transitions proportional to the normal density.
+    """For one factor each, x and y: a grid, with transitions proportional to the normal density.
 
     That is the trapezoidal rule, which keeps the moments all but exactly, unlike binning or interpolation.
     The second axis is u = y − βx, with β chosen so that its news is independent of x's. An expectation is
     then a product along one axis and another along the other, whatever the correlation.
     """
 
-    def __init__(self, dynamics: Dynamics, points: tuple[int, int], kinks: Array | float = 0.0) -> None:
-        """`kinks` holds each hour's x at which the payoff bends most. It is put midway between two nodes."""
+    def __init__(
+        self, dynamics: Dynamics, points: tuple[int, int], kinks: Array | float = 0.0, crowding: float = 0.0
+    ) -> None:
+        """`kinks` holds each hour's x at which the payoff bends most. It is put midway between two nodes,
+        and the spacing around it shrinks by the share `crowding`.
+        """
         shocks = dynamics.shock_covariances()
         self._shear = shocks[1, 0, 1] / shocks[1, 0, 0]
         to_axes = np.array([[1, 0], [-self._shear, 1]])
@@ -65,16 +70,17 @@ class Grid(Chain):
             raise InputError(
                 "The factors are too closely correlated for dp's grid: use the method quantization."
             )
-        self._shape = size_x, size_u = tuple(int(size) for size in np.maximum(points, needed))
-        self._spacing = widths / self._shape
-        offset = (kinks / self._spacing[:, 0] + 0.5) % 1 - 0.5
-        self._x = x = (np.arange(size_x) - size_x // 2 + 0.5 + offset[:, None]) * self._spacing[:, :1]
-        self._u = u = (np.arange(size_u) - (size_u - 1) / 2) * self._spacing[:, 1:]
+        even_x, size_u = (int(size) for size in np.maximum(points, needed))
+        spacing_x, self._spacing_u = (widths / (even_x, size_u)).T
+        steps, cells = _crowded_axis(even_x, kinks / spacing_x, crowding)
+        self._x = x = steps * spacing_x[:, None]
+        self._u = u = (np.arange(size_u) - (size_u - 1) / 2) * self._spacing_u[:, None]
+        self._shape = size_x, _ = x.shape[1], size_u
         y = u[:, None, :] + self._shear * x[:, :, None]
         self.sums = np.stack(np.broadcast_arrays(x[:, :, None], y), axis=1).reshape(HOURS, 2, -1)
 
         slope = covariances[0, 0, 1] / covariances[0, 0, 0]
-        first_x = _normal_weights(x[0], np.zeros(1), math.sqrt(covariances[0, 0, 0]))
+        first_x = _normal_weights(x[0], np.zeros(1), math.sqrt(covariances[0, 0, 0]), cells[0])
         first_u = _normal_weights(
             u[0], slope * x[0], math.sqrt(np.linalg.det(covariances[0]) / covariances[0, 0, 0])
         )
@@ -84,7 +90,7 @@ class Grid(Chain):
         for hour in range(HOURS - 1):
             # Without correlation, one matrix serves every x.
             pull = self._shear * (decay_y - decay_x) * x[hour, : size_x if self._shear else 1, None]
-            self._along_x.append(_normal_weights(x[hour + 1], decay_x * x[hour], news_x))
+            self._along_x.append(_normal_weights(x[hour + 1], decay_x * x[hour], news_x, cells[hour + 1]))
             self._along_u.append(_normal_weights(u[hour + 1], decay_y * u[hour] + pull, news_u))
 
     def expect(self, hour: int, values: Array) -> Array:
@@ -97,8 +103,9 @@ class Grid(Chain):
 
     def locate(self, hour: int, factors: Array) -> tuple[Array, Array]:
         x, y = factors
-        offsets = np.stack([x - self._x[hour, 0], y - self._shear * x - self._u[hour, 0]], axis=1)
-        position = np.clip(offsets / self._spacing[hour], 0, np.array(self._shape) - 1 - 1e-9)
+        along_x = np.interp(x, self._x[hour], np.arange(self._shape[0]))
+        along_u = (y - self._shear * x - self._u[hour, 0]) / self._spacing_u[hour]
+        position = np.clip(np.stack([along_x, along_u], axis=1), 0, np.array(self._shape) - 1 - 1e-9)
         corner = position.astype(np.int64)
         past_x, past_u = (position - corner).T
         stride = self._shape[1]
@@ -106,11 +113,36 @@ class Grid(Chain):
         return (corner @ (stride, 1))[:, None] + (0, 1, stride, stride + 1), np.stack(weights, axis=1)
 
 
-def _normal_weights(points: Array, means: Array, deviation: float) -> Array:
+def _crowded_axis(points: int, kinks: Array, crowding: float) -> tuple[Array, Array]:
+    """Nodes that span `points` units about zero, and the width of each one's cell, with a row for each kink.
+
+    They are a smooth image of an even grid, so the trapezoidal rule stays as accurate.
+    """
+    reach, kinks = points / 6, np.clip(kinks, -points, points)[:, None]
+
+    def image(even: Array) -> Array:
+        return even - crowding * reach * np.tanh(even / reach)
+
+    table = np.arange(-2 * points, 2 * points)
+    first = np.round(np.interp(-points / 2 - kinks, image(table), table))
+    even = first + 0.5 + np.arange(points + round(2 * crowding * reach))
+    return kinks + image(even), 1 - crowding / np.cosh(even / reach) ** 2
+
+
+def _normal_weights(points: Array, means: Array, deviation: float, cells: Array | float = 1.0) -> Array:
     exponents = -0.5 * ((points - means[..., None]) / deviation) ** 2
     # The floor keeps subnormal numbers, which are slow, out of the products.
-    weights = np.exp(np.maximum(exponents - exponents.max(axis=-1, keepdims=True), -60.0))
+    weights = cells * np.exp(np.maximum(exponents - exponents.max(axis=-1, keepdims=True), -60.0))
     return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def grid_for(problem: Intraday, bids: Array, points: tuple[int, int]) -> Grid:
+    """A grid that resolves the narrow range of surpluses which a small battery can absorb."""
+    day = problem.day
+    mean, scale = day.means[:, 0], day.scales[:, 0]
+    no_surplus = np.divide(bids - mean, scale, np.zeros(HOURS), where=scale > 0)
+    crowding = min(max(1 - problem.plant.rate_mwh / day.error_mwh, 0.0), 0.99) if day.error_mwh else 0.0
+    return Grid(day.dynamics, points, no_surplus, crowding)
 
 
 class Quantized(Chain):

@@ -7,7 +7,6 @@ hour untraded. Only the battery's gain is read from the chain. The profit withou
 error that the two share cancels.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -48,10 +47,17 @@ def model_hours(problem: Intraday, bids: Array) -> list[Hour]:
 
 
 def aligned_levels(problem: Intraday, steps: int) -> int:
-    """At least this many steps, and if a few more will do, a whole number of them to the rate limit."""
+    """At least this many steps, and more for a battery that is slow or dwarfs the forecast error.
+
+    If a few more will do, the rate limit is a whole number of them.
+    """
     plant = problem.plant
-    share = plant.rate_mwh / (plant.highest_mwh - plant.lowest_mwh) if plant.rate_mwh else 1.0
-    steps = max(steps, min(math.ceil(steps / 8 / share), 3 * steps))
+    if plant.rate_mwh == 0:
+        return steps + 1
+    usable_mwh = plant.highest_mwh - plant.lowest_mwh
+    share = plant.rate_mwh / usable_mwh
+    resolved_mwh = max(min(8 * plant.rate_mwh, 6 * problem.day.error_mwh), usable_mwh / 3)
+    steps = round(steps * max(usable_mwh / resolved_mwh, 1))
     return 1 + min(range(steps, 2 * steps), key=lambda n: round(abs(n * share - round(n * share)), 6))
 
 
@@ -61,7 +67,8 @@ class Induction:
     def __init__(self, problem: Intraday, chain: Chain, levels: int) -> None:
         if chain.nodes * levels > MAX_STATES:
             raise InputError(
-                f"{chain.nodes:,} nodes by {levels:,} levels exceed {MAX_STATES:,} states: use a coarser grid."
+                f"{chain.nodes:,} nodes by {levels:,} levels exceed the limit of {MAX_STATES:,} states: "
+                "lower dp's refinement, or use the method quantization."
             )
         self.problem, self.chain, self.levels = problem, chain, levels
         plant = problem.plant

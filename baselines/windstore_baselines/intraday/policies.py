@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from windstore_baselines.intraday.chains import Chain, Grid, quantized
+from windstore_baselines.intraday.chains import Chain, Grid, grid_for, quantized
 from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, aligned_levels
 from windstore_baselines.intraday.kernels import best_changes
 from windstore_baselines.intraday.no_storage import model_bids, profit_without_storage
@@ -146,10 +146,7 @@ class Quantization(_ChainPolicy):
 
 
 def _grids(problem: Intraday, refinement: float) -> tuple[Grid, int]:
-    day = problem.day
-    mean, scale = day.means[:, 0], day.scales[:, 0]
-    no_surplus = np.divide(model_bids(problem) - mean, scale, np.zeros(HOURS), where=scale > 0)
-    chain = Grid(day.dynamics, (round(80 * refinement), round(40 * refinement)), no_surplus)
+    chain = grid_for(problem, model_bids(problem), (round(80 * refinement), round(40 * refinement)))
     return chain, aligned_levels(problem, round(64 * refinement))
 
 
