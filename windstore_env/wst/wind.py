@@ -24,9 +24,9 @@ class WindModel(Parameters):
     persistence: float = parameter(0.8813, "per hour", "Share of a deviation that stays (φ)", ge=0, le=1)
     volatility: float = parameter(1.6734, "m/s", "Hourly shock to the speed (σ′)", ge=0, le=50)
     yearly_amplitude: float = parameter(1.2558, "m/s", "Size of the yearly cycle", ge=-100, le=100)
-    yearly_shift_hours: float = parameter(-27.8434, "h", "Phase of the yearly cycle")
+    yearly_shift_hours: float = parameter(-27.8434, "h", "Phase of the yearly cycle", ge=-1e6, le=1e6)
     daily_amplitude: float = parameter(1.4743, "m/s", "Size of the daily cycle", ge=-100, le=100)
-    daily_shift_hours: float = parameter(28.7040, "h", "Phase of the daily cycle")
+    daily_shift_hours: float = parameter(28.7040, "h", "Phase of the daily cycle", ge=-1e6, le=1e6)
     power_curve_mw: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = parameter(
         GE_POWER_CURVE_MW, "MW", "One turbine's power at 0, 1, 2, … m/s", min_length=2, max_length=51
     )

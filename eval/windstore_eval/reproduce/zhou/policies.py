@@ -12,7 +12,7 @@ from windstore_train.jobs import Job
 
 _TRIPLE, _ENHANCED = "triple-threshold", "enhanced-threshold"
 _HEURISTICS = (_ENHANCED, _TRIPLE, "dual-threshold", "two-period", "rolling-horizon", "naive")
-_MONTH = "The paper does not name its month, and ours is September: see the months under Figure 6."
+_MONTH = "Ours is for September and the paper does not name its month, which may be the cause: see Figure 6."
 _TIES = (
     "With one hour of look-ahead many moves are worth the same, and the paper does not say which it takes. "
     "We keep the higher inventory."
@@ -38,7 +38,7 @@ def findings(setup: Setup, results: Mapping[Any, Any]) -> Findings:
         _trading_claim(setup, flows),
     ]
     charts = [
-        by_line_chart(setup, curves, "Share of the optimum", "Figure 4: each policy's value.", "{x:.0%}")
+        by_line_chart(setup, curves, "Share of the optimum", "Figure 4: each policy's value.", "{x:.1%}")
     ]
     for name, verb in (("sold_mwh", "sold"), ("bought_mwh", "bought")):
         traded = {
@@ -59,7 +59,7 @@ def _threshold_claims(curves: Mapping[str, list[float]], lowest_triple: float) -
             "Figure 4: triple-threshold's share of the optimum, on every line",
             "about 99.5%",
             span(curves[_TRIPLE], "{:.2%}"),
-            "all within 0.25%",
+            "all within 0.25 points",
             all(abs(share - 0.995) <= 0.0025 for share in curves[_TRIPLE]),
             _MONTH,
         ),

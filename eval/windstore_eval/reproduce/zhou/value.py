@@ -1,5 +1,6 @@
 """Figure 6: the value of storage and its three parts, and how they move with the month."""
 
+from calendar import month_name
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -60,10 +61,14 @@ def findings(setup: Setup, results: Mapping[Any, Any]) -> Findings:
         for sweep in _sweeps(setup)
     )
     ranges = ", ".join(f"{use} {span(gains[use] for gains in by_month.values())}" for use in by_month[MONTH])
+    printed = _PUBLISHED[LINE_MW]
+    nearest = min(
+        by_month, key=lambda month: max(abs(by_month[month][use] - printed[use]) for use in printed)
+    )
     why = (
-        f"The paper does not name its month. Over {len(by_month)} months at 120 MW we get: {ranges}. "
-        "The figures here are September's. The paper's wind transitions, which it fits by their first two "
-        "moments and does not print, may account for what the month does not."
+        f"Ours are September's, and the paper does not name its month. Over {len(by_month)} months at 120 MW "
+        f"we get: {ranges}. The nearest there is {month_name[nearest]}, with "
+        f"{', '.join(f'{by_month[nearest][use]:.1%}' for use in printed)}."
     )
     claims = [
         Claim.near(
