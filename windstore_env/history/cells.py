@@ -68,9 +68,9 @@ def as_text(value: Any) -> str:
         text = str(float(value)).removesuffix(".0")
         # 1.234 could be taken for a number with a thousands mark, and 1.2340 cannot.
         return text + "0" if text[-4:-3] == "." else text
-    if isinstance(value, datetime.datetime) and value.year <= 1900:
+    if isinstance(value, datetime.date) and value.isoformat().startswith("1900-01-01"):
         # Excel keeps the time 24:00 as the first midnight of its calendar.
-        value = value.replace(tzinfo=None) - datetime.datetime(1899, 12, 31)
+        return f"{24 + getattr(value, 'hour', 0)}:{getattr(value, 'minute', 0):02}"
     if isinstance(value, datetime.timedelta):
         minutes = round(value.total_seconds() / 60)
         return f"{minutes // 60:02}:{minutes % 60:02}"

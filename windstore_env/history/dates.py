@@ -39,7 +39,7 @@ def settle_days(date: Array, spelling: Array, given: str | None, place: str, fin
         readings = {name: np.where(open_, days_of(date[:, order]), days) for name, order in ORDERS.items()}
         if (date[open_, 2] > 99).any():
             del readings["year-first"]
-        order = _one_order(readings, given, dotted=(spelling[open_] == Spelling.DOTS).all())
+        order = _one_order(readings, given, set(spelling[open_].tolist()))
         mended = _mended(readings[order or "day-first"], date, spelling)
         if mended is not None:
             days = mended
@@ -59,20 +59,22 @@ def settle_days(date: Array, spelling: Array, given: str | None, place: str, fin
     return days[np.cumsum(changes) - 1]
 
 
-def _one_order(readings: dict[str, Array], given: str | None, dotted: bool) -> str | None:
+def _one_order(readings: dict[str, Array], given: str | None, spellings: set[int]) -> str | None:
     faults = {name: int((days == NO_DAY).sum()) for name, days in readings.items()}
     fewest = min(faults.values())
     possible = {
         name: np.unique(days[days != NO_DAY]) for name, days in readings.items() if faults[name] == fewest
     }
-    if dotted and "day-first" in possible:
+    if spellings == {Spelling.DOTS} and "day-first" in possible:
         # No country writes the month first with dots.
         possible.pop("month-first", None)
     if given in possible:
         return given
     spans = {name: int(np.ptp(days)) + 1 if len(days) else 0 for name, days in possible.items()}
     shortest = min(spans, key=spans.__getitem__)
-    if len(possible) > 1 and shortest != "year-first":
+    # A short year comes first only if the days say so, or, with dashes, if they cannot say otherwise.
+    tied = spellings == {Spelling.DASHES} and spans.get("year-first") == spans[shortest]
+    if shortest != "year-first" and not tied:
         possible.pop("year-first", None)
     if all(np.array_equal(readings[name], readings[shortest]) for name in possible):
         return shortest

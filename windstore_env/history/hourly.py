@@ -12,6 +12,7 @@ from windstore_env.ops import Array
 
 # So many equal gaps in a row are a step, and fewer may be missing rows.
 _STEADY_GAPS = 3
+_SLIVER = 0.02
 
 
 class Intervals(NamedTuple):
@@ -64,4 +65,8 @@ def hourly_means(intervals: Intervals) -> tuple[int, Array, Array]:
     share = np.r_[inside, (length - inside)[spills]] / HOUR_S
     covered = np.bincount(hour, share)
     total = np.bincount(hour, share * np.r_[value, value[spills]])
-    return first, np.divide(total, covered, out=np.full(len(total), np.nan), where=covered > 0), covered
+    # A sliver from a time that is some seconds off does not make an hour known.
+    known = covered >= min(_SLIVER, covered.max())
+    means = np.divide(total, covered, out=np.full(len(total), np.nan), where=known)
+    kept = slice(known.argmax(), len(known) - known[::-1].argmax())
+    return first + int(kept.start), means[kept], (covered * known)[kept]

@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 from windstore_env.history.cells import key
-from windstore_env.history.numbers import is_missing, is_number
+from windstore_env.history.numbers import is_number
 from windstore_env.history.stamps import holds_date
 
 HEAD_ROWS = 120
@@ -42,37 +42,24 @@ class Layout(NamedTuple):
 
 def find_layout(head: list[Row]) -> Layout | None:
     """The data are the longest run of rows alike, and the header is the best row of names before them."""
-    rows = [(index, row) for index, row in enumerate(head) if any(row) and not _is_remark(row)]
-    kinds = {index: _kind(row) for index, row in rows}
-    runs = [
-        (kind, list(run)) for kind, run in itertools.groupby(kinds, kinds.__getitem__) if kind is not None
-    ]
+    kinds = _kinds(head)
+    grouped = itertools.groupby(kinds, kinds.__getitem__)
+    runs = [(kind, list(run)) for kind, run in grouped if kind is not None]
     if not runs:
         return None
     kind, longest = max(reversed(runs), key=lambda run: len(run[1]))
     starts = [run[0] for other, run in runs if other == kind and run[0] <= longest[0]]
-    headers = []
-    for start in starts:
-        above = [index for index in kinds if index < start and kinds[index] != kind]
-        if len(above) > 1 and _is_damaged_data(head[above[-1]], head[above[-2]]):
-            above.pop()
-        headers += above[-1:]
-    if not headers:
+    others = [index for index in kinds if kinds[index] != kind]
+    last = _last_header_row(head, others, starts, kind)
+    if last is None:
         return None
-    if kind == _NUMBERS_ONLY:
-        # Rows of numbers are common among the details above a table, under names of their own.
-        headers = [index for index in headers if _filled(head[index]) <= len(head[longest[0]])] or headers
-    best = max(reversed(headers), key=lambda index: max(map(_filled, head[_top(head, index) : index + 1])))
-    if kind == _NUMBERS_ONLY and _filled(head[headers[-1]]) >= _filled(head[longest[0]]):
-        best = headers[-1]
-    last = next(index for index in headers if head[index] == head[best])
-    header = head[_top(head, last) : last + 1]
-    width = max(map(len, header))
+    top = _top(head, last)
+    width = max(map(len, head[top : last + 1]))
     if width < 2:
         return None
     fit = (kind != _NUMBERS_ONLY, abs(len(head[longest[-1]]) - width) <= 1, width)
-    notes = [row for row in head[: _top(head, last)] + head[last + 1 : starts[0]] if any(row)]
-    return Layout(columns_of(header), notes, last + 1, fit)
+    notes = [row for row in head[:top] + head[last + 1 : starts[0]] if any(row)]
+    return Layout(columns_of(head[top : last + 1]), notes, last + 1, fit)
 
 
 def columns_of(header: list[Row]) -> list[Column]:
@@ -93,12 +80,40 @@ def columns_of(header: list[Row]) -> list[Column]:
     return columns
 
 
-def _kind(row: Row) -> int | None:
-    """The position of the row's first date, if it has one."""
-    dated = next((position for position, cell in enumerate(row) if holds_date(cell)), None)
-    if dated is None and sum(map(is_number, row)) > 1:
-        return _NUMBERS_ONLY
-    return dated
+def _kinds(head: list[Row]) -> dict[int, int | None]:
+    """For each row that holds anything: the position of its first date, _NUMBERS_ONLY, or None for text."""
+    kinds: dict[int, int | None] = {}
+    previous = None
+    for index, row in enumerate(head):
+        if not any(row) or _is_remark(row):
+            continue
+        kind = next((position for position, cell in enumerate(row) if holds_date(cell)), None)
+        numbers = sum(map(is_number, row)) if kind is None else 0
+        if numbers and previous is not None and row[previous : previous + 1] == [""]:
+            # A date may be written once for its whole day.
+            kind = previous
+        elif numbers > 1:
+            kind = _NUMBERS_ONLY
+        kinds[index] = previous = kind
+    return kinds
+
+
+def _last_header_row(head: list[Row], others: list[int], starts: list[int], kind: int) -> int | None:
+    """Of the rows just above a run of data, the one with most names: details above a table have fewer."""
+    candidates = []
+    for start in starts:
+        above = [index for index in others if index < start]
+        if len(above) > 1 and _is_damaged_data(head[above[-1]], head[above[-2]]):
+            above.pop()
+        candidates += above[-1:]
+    if not candidates:
+        return None
+    if kind == _NUMBERS_ONLY and _filled(head[candidates[-1]]) >= _filled(head[starts[-1]]):
+        # Details of a site, though, may come as a wide row of numbers under names of their own.
+        best = candidates[-1]
+    else:
+        best = max(reversed(candidates), key=lambda row: max(map(_filled, head[_top(head, row) : row + 1])))
+    return next(index for index in candidates if head[index] == head[best])
 
 
 def _top(head: list[Row], last: int) -> int:
@@ -119,7 +134,7 @@ def _is_remark(row: Row) -> bool:
 
 
 def _is_damaged_data(row: Row, above: Row) -> bool:
-    has_values = any(map(is_number, row)) or all(map(is_missing, row[1:]))
+    has_values = any(map(is_number, row)) or not any(map(key, row[1:]))
     return has_values and not any(map(is_number, above)) and _filled(above) >= max(_filled(row), 2)
 
 

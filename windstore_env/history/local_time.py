@@ -39,11 +39,14 @@ def to_utc(
     rows = np.flatnonzero(timeline.valid)
     wall = timeline.day * DAY_S + timeline.second
     seconds, exists, names = wall.copy(), timeline.valid, set()
-    for zone, chosen in _rows_by_zone(table, timeline, rows, hints, findings):
+    groups = _rows_by_zone(table, timeline, rows, hints, findings)
+    for zone, chosen in groups:
         if zone.winter:
             zone = _summer_time_or_not(table, zone, wall[chosen[valued[chosen]]] - (edge == "end"), findings)
         placing = _best_placing(table, timeline, chosen, valued[chosen], zone, edge)
-        _check(table, chosen, valued[chosen], placing, zone, findings)
+        _check_spring(table, chosen[placing.skipped & valued[chosen]], placing, zone, findings)
+        if len(groups) == 1:
+            _check_autumn(table, chosen[placing.ambiguous & valued[chosen]], placing, zone, findings)
         seconds[chosen], exists[chosen] = placing.seconds, ~placing.skipped
         names.add(zone.name)
     return Instants(np.flatnonzero(exists), seconds[exists], ", ".join(sorted(names)))
@@ -157,7 +160,8 @@ def _placed(table: Table, timeline: Timeline, rows: Array, valued: Array, zone: 
     for changing in np.unique(day[skipped | ambiguous]) if timeline.counted else ():
         today = day == changing
         last_hour = (second[today & valued].max(initial=0) - lead) // HOUR_S
-        if last_hour == 24 if ambiguous[today].any() else last_hour == 22 and (skipped & valued)[today].any():
+        short_day = last_hour == 22 and (skipped & valued)[today].any()
+        if short_day or (last_hour == 24 and ambiguous[today].any()):
             # Numbered straight through to 23 or 25: these hours count from midnight.
             offset[today] = _offsets(np.array([changing * DAY_S]), zone)[0]
             skipped[today] = ambiguous[today] = False
@@ -191,18 +195,20 @@ def _direction(wall: Array) -> float:
     return float(steps.sum() / max(np.count_nonzero(steps), 1))
 
 
-def _check(
-    table: Table, rows: Array, valued: Array, placing: _Placing, zone: Zone, findings: Findings
-) -> None:
-    if (impossible := rows[placing.skipped & valued]).size:
-        said = f"{table.place(impossible[0])} has a value at a time that {zone.name} skips in spring"
-        if not placing.second_pass.any():
-            raise InputError(
-                f"{said}. If the file's clock never changes, give its offset, such as --tz UTC+1; "
-                "if its times end their intervals, give --stamps end; if the row is filler, delete it."
-            )
-        findings.doubts.append(f"{said}: it was left out.")
-    if not (repeated := rows[placing.ambiguous & valued]).size:
+def _check_spring(table: Table, skipped: Array, placing: _Placing, zone: Zone, findings: Findings) -> None:
+    if not len(skipped):
+        return
+    said = f"{table.place(skipped[0])} has a value at a time that {zone.name} skips in spring"
+    if not placing.second_pass.any():
+        raise InputError(
+            f"{said}. If the file's clock never changes, give its offset, such as --tz UTC+1; "
+            "if its times end their intervals, give --stamps end; if the row is filler, delete it."
+        )
+    findings.doubts.append(f"{said}: it was left out.")
+
+
+def _check_autumn(table: Table, repeated: Array, placing: _Placing, zone: Zone, findings: Findings) -> None:
+    if not len(repeated):
         return
     if not placing.second_pass.any():
         findings.doubts.append(

@@ -3,8 +3,6 @@
 import csv
 import io
 import itertools
-import re
-import zipfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,17 +10,15 @@ from windstore_env.errors import InputError
 from windstore_env.history.cells import as_text, clean, key, listed
 from windstore_env.history.decoding import to_utf8
 from windstore_env.history.layout import HEAD_ROWS, Layout, Row, columns_of, find_layout
-from windstore_env.history.sources import files_of, is_zip
+from windstore_env.history.sources import files_of
 from windstore_env.history.stamps import holds_date
 from windstore_env.history.table import MAX_COLUMNS, Part, Table
 from windstore_env.history.units import units_in_notes
+from windstore_env.history.workbooks import is_web_page, is_workbook, rows_of_page, sheets_of
 from windstore_env.history.zones import zone_in_notes
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 2_000_000
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-# A sheet is laid out in full up to its farthest cell, however little it holds.
-_FAR_CELL = re.compile(rb' r="(?:[A-Z]{3}\d{5,}|[B-Z][A-Z]\d{6,}|[A-Z]+\d{8,}|[A-Z]{4,}\d+)"[^>/]*>')
 
 
 class Opened(NamedTuple):
@@ -47,16 +43,7 @@ def open_files(pattern: str) -> Opened:
                 if sheet is None:
                     skipped.append(str(part))
                     continue
-                layout, separator, rows = sheet
-                names = tuple(key(column.name) for column in layout.columns)
-                alike = (
-                    names,
-                    separator,
-                    zone_in_notes(layout.notes),
-                    frozenset(units_in_notes(layout.notes)),
-                )
-                table = tables.setdefault(alike, Table(layout, separator))
-                table.add(part, layout.first_row, itertools.islice(rows, layout.first_row, None))
+                _add(tables, part, sheet)
         except csv.Error as error:
             raise InputError(
                 f"{name} is not a table, or has a quote that is never closed: {error}."
@@ -87,16 +74,29 @@ def open_frame(frame: Any, name: str) -> Opened:
     return Opened([table], [])
 
 
+def _add(tables: dict[Any, Table], part: Part, sheet: _Sheet) -> None:
+    layout, separator, rows = sheet
+    names = tuple(column.name.casefold() for column in layout.columns)
+    alike = (names, separator, zone_in_notes(layout.notes), frozenset(units_in_notes(layout.notes)))
+    table = tables.setdefault(alike, Table(layout, separator))
+    table.add(part, layout.first_row, itertools.islice(rows, layout.first_row, None))
+
+
 def _sheets(name: str, content: bytes) -> Iterator[tuple[Part, _Sheet | None]]:
-    if not is_zip(content) and not content.startswith(_OLD_WORKBOOK):
-        yield Part(name), _text_sheet(name, to_utf8(content))
-        return
-    for title, cells in _workbook(name, content):
-        rows = ([as_text(cell) for cell in row] for row in cells)
-        head = list(itertools.islice(rows, HEAD_ROWS))
-        layout, every_row = _layout(name, head), itertools.chain(head, rows)
-        sheet = _Sheet(layout, "", every_row) if layout else _from_first_cells(name, head, every_row)
-        yield Part(name, title), sheet
+    if is_workbook(content):
+        for title, cells in sheets_of(name, content):
+            yield Part(name, title), _sheet_of_cells(name, cells)
+    elif is_web_page(text := to_utf8(content)):
+        yield Part(name), _sheet_of_cells(name, rows_of_page(name, text.decode(errors="replace")))
+    else:
+        yield Part(name), _text_sheet(name, text)
+
+
+def _sheet_of_cells(name: str, cells: list[list[Any]]) -> _Sheet | None:
+    rows = ([as_text(cell) for cell in row] for row in cells)
+    head = list(itertools.islice(rows, HEAD_ROWS))
+    layout, every_row = _layout(name, head), itertools.chain(head, rows)
+    return _Sheet(layout, "", every_row) if layout else _from_first_cells(name, head, every_row)
 
 
 def _text_sheet(name: str, content: bytes, unwrap: bool = True) -> _Sheet | None:
@@ -145,20 +145,3 @@ def _checked_rows(name: str, content: bytes, separator: str) -> Iterator[Row]:
                 raise InputError(f"{name}, line {line + 1} opens a quote that it does not close: remove it.")
         line = reader.line_num
         yield row
-
-
-def _workbook(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]]:
-    from python_calamine import CalamineWorkbook
-
-    if is_zip(content):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if any(_FAR_CELL.search(archive.read(member)) for member in archive.infolist()):
-                raise InputError(f"{name} has a cell far outside any table: delete it, or save as CSV.")
-    try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for title in workbook.sheet_names:
-            yield title, workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-    except (KeyboardInterrupt, GeneratorExit, SystemExit):
-        raise
-    except BaseException as error:  # A panic of the Rust parser is not an Exception.
-        raise InputError(f"{name} is a damaged or locked workbook ({error}): save it again.") from None

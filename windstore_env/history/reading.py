@@ -70,7 +70,7 @@ def read_series(name: str, selections: list[Selection], hints: Hints, findings: 
         findings.doubts.append(
             f"{source}: {partial:,} hour(s) of {name} have values for only part of the hour, and hold their mean."
         )
-    if ((intervals.length == HOUR_S) & (intervals.start % HOUR_S != 0)).mean() > 0.5:
+    if ((intervals.length == HOUR_S) & ((intervals.start + 60) % HOUR_S > 120)).mean() > 0.5:
         findings.doubts.append(
             f"{source}: its hours straddle those of UTC, so each of ours is the mean of two."
         )

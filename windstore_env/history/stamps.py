@@ -190,6 +190,9 @@ def _fill(stamps: Stamps, rows: Array, texts: list[str], first: _Moment, last: _
         span = slice(*zone.span("zone"))
         shared: dict[str, str] = {}
         stamps.zone[rows] = [shared.setdefault(text[span], text[span]) for text in texts]
+        if not first.zone:
+            # Across a change of the clock, the zone at the end of a range is not that of its start.
+            stamps.zone[rows[(stamps.until[rows] - stamps.second[rows] - 1) % DAY_S >= HOUR_S]] = ""
 
 
 def _digits(characters: Array, match: re.Match[str], group: str) -> Array:

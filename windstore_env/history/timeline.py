@@ -43,25 +43,35 @@ class Timeline:
 
 
 def read_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
-    timeline = _best_timeline(table, hints, findings)
-    second = timeline.second[timeline.valid]
-    if timeline.edge is None and second.min() > 0 and second.max() >= DAY_S:
-        timeline = replace(timeline, edge="end", counted=True)
+    timeline = _with_closing_midnights(_best_timeline(table, hints, findings))
     for column in table.columns:
         name = key(time_columns.heading(column))
-        if (
-            is_zone_key(name)
-            and not timeline.zone.any()
-            and not time_columns.stated_zone(table, timeline.columns[0])
-        ):
-            cells = table.cells(column)
-            labels = [f"+{text}" if text.isdecimal() else text for text in cells.texts]
-            timeline = replace(timeline, zone=np.array(labels, object)[cells.codes])
+        if is_zone_key(name) and not timeline.zone.any():
+            # Beside a column in UTC, it tells the zone of the site and not of the times.
+            if not time_columns.stated_zone(table, timeline.columns[0]):
+                cells = table.cells(column)
+                labels = [f"+{text}" if text.isdecimal() else text for text in cells.texts]
+                timeline = replace(timeline, zone=np.array(labels, object)[cells.codes])
         elif name in ("repeatedhourflag", "dstflag"):
             flagged = table.cells(column).test(lambda text: text.lower() in ("y", "yes", "true", "1"))
             # Some publishers flag the whole summer under the same name.
-            if len(np.unique(timeline.second[flagged] // HOUR_S)) == 1:
+            if len(np.unique((timeline.second[flagged] - (timeline.edge == "end")) // HOUR_S)) == 1:
                 timeline = replace(timeline, repeated=flagged)
+    return timeline
+
+
+def _with_closing_midnights(timeline: Timeline) -> Timeline:
+    """A day that closes with 24:00, or with 00:00 under its own date, gives the ends of its intervals."""
+    day, second = timeline.day[timeline.valid], timeline.second[timeline.valid]
+    midnight = second == 0
+    closing = np.r_[False, (day[1:] == day[:-1]) & (second[:-1] >= DAY_S - HOUR_S)]
+    if midnight.any() and closing[midnight].all() and not timeline.length.any():
+        closed = second + midnight * DAY_S
+        if (np.diff(day * DAY_S + closed) >= 0).mean() > 0.9:
+            second = closed
+            timeline = replace(timeline, second=np.where(timeline.second == 0, DAY_S, timeline.second))
+    if timeline.edge is None and second.min() > 0 and second.max() >= DAY_S:
+        return replace(timeline, edge="end", counted=True)
     return timeline
 
 
@@ -70,6 +80,8 @@ def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
     candidates = sorted(
         dated + time_columns.numbered_date_columns(table), key=lambda c: time_columns.rank(table, c)
     )
+    if hints.is_history:
+        candidates.sort(key=lambda column: not time_columns.is_plain_time(column))
     chosen = matching_columns(candidates, hints.time)[1] if hints.time else []
     if "time" in hints.firm and len(chosen) != 1:
         raise InputError(f"--time {hints.time} fits no single column of dates in {table.name}.")
@@ -207,7 +219,7 @@ def _with_hour_numbers(table: Table, timeline: Timeline, hints: Hints) -> Timeli
     if column and minute and last <= 60:
         into_hour = counts * 60
         edge = ("end" if last == 60 else "start") if ending else None
-    elif column and last in (2, 4, 6, 12) and counts[timeline.valid].max() > 0:
+    elif column and last in (2, 4, 6, 12):
         into_hour, edge = counts * (HOUR_S // last), "end"
     else:
         return replace(timeline, edge="end" if ending else None)

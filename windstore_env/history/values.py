@@ -95,30 +95,37 @@ def _decimal_mark(
     open_marks = set(numbers.unsettled.tolist()) - {""}
     if not open_marks:
         return "."
-    marks = numbers.marks
-    if len(marks) != 1 and hints.decimal:
+    if len(numbers.marks) != 1 and hints.decimal:
         return DECIMAL_MARKS[hints.decimal]
-    if not marks:
-        others = (table.sample(other) for other in table.columns if other != column)
-        marks = {
-            mark for texts in others if all(map(_is_value, texts)) for mark in parse_numbers(texts).marks
-        }
-    if len(marks) == 1:
-        return next(iter(marks))
+    samples = (table.sample(other) for other in table.columns if other != column and not numbers.marks)
+    columns = [numbers, *(parse_numbers(texts) for texts in samples if all(map(_is_value, texts)))]
+    proven = {mark for each in columns for mark in each.marks}
+    if len(proven) == 1:
+        return proven.pop()
     example = quoted(cells.texts[int((numbers.unsettled != "").argmax())])
-    # Whole numbers below 1000 beside 1.234, and never 1.23, are how thousands marks look.
-    whole = np.count_nonzero(np.nan_to_num(numbers.values[numbers.unsettled == ""]))
-    if not numbers.marks and len(open_marks) == 1:
+    if not proven and len(open_marks) == 1:
         (mark,) = open_marks
-        if mark == "." and (hints.is_history or (table.separator == "," and 4 * whole <= len(cells.texts))):
+        if mark == "." and table.separator == "," and (hints.is_history or not _shows_thousands(numbers)):
             return mark
-        if not whole and (hints.is_history or (mark == "." and table.separator != ";")):
+        if any(map(_shows_thousands, columns)):
+            findings.doubts.append(f"{table.name}: {example} was read as thousands, not as a decimal number.")
+            return "," if mark == "." else "."
+        all_marked = not np.nan_to_num(numbers.values[numbers.unsettled == ""]).any()
+        if all_marked and (hints.is_history or (mark == "." and table.separator != ";")):
             findings.doubts.append(f"{table.name}: {example} was read as a decimal number, not as thousands.")
             return mark
     raise InputError(
-        f"{table.name}: {quoted(column.title)} holds {example}, and nothing shows whether that is a decimal or a "
-        "thousands mark. Give the file's decimal mark with --decimal point or --decimal comma."
+        f"{table.name}: {quoted(column.title)} holds {example}, and nothing shows whether that is a decimal "
+        "or a thousands mark. Give the file's decimal mark with --decimal point or --decimal comma."
     )
+
+
+def _shows_thousands(numbers: Numbers) -> bool:
+    """A program that writes 987 for 987.000 would write 1.23 for 1.230, were these decimals."""
+    marked = numbers.unsettled != ""
+    whole = np.abs(numbers.values[~marked & np.isfinite(numbers.values)])
+    ends_in_zero = np.round(numbers.values[marked] * 1000) % 10 == 0
+    return bool(np.count_nonzero(whole) >= 3 and whole.max() < 1000 and ends_in_zero.any())
 
 
 def _is_value(text: str) -> bool:

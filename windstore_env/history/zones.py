@@ -113,7 +113,9 @@ def zone_in_notes(notes: Sequence[Sequence[str]], column: str = "") -> Zone | No
                 if zone := zone_named(f"+{value}" if value.isdecimal() else value):
                     return zone
     statement = re.compile(_STATEMENT.format("(?:data )?time ?zone|zeitzone|times?|time ?stamps|hours"), re.I)
-    stated = {zone_within(phrase) for line in lines for phrase in statement.findall(line)} - {None}
+    phrases = [phrase for line in lines for phrase in statement.findall(line)]
+    # A phrase with a date in it tells when the file was made.
+    stated = {zone_within(each) for each in phrases if not re.search(r"\d[-/.]\d+[-/.]\d", each)} - {None}
     return stated.pop() if len(stated) == 1 else None
 
 
