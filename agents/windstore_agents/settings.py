@@ -19,7 +19,7 @@ MAX_STEPS_IN_MEMORY = 2_000_000
 
 class Settings(Parameters):
     steps: int = parameter(100_000, "", "Environment steps to train for", ge=1, le=10**11)
-    checkpoints: int = parameter(20, "", "How often the policy is validated and saved", ge=1, le=10_000)
+    checkpoints: int = parameter(10, "", "How often the policy is validated and saved", ge=1, le=10_000)
     envs: int = parameter(1, "", "Environments stepped together", ge=1, le=8192)
     layers: Layers = parameter((64, 64), "", "Widths of the hidden layers")
     learning_rate: float = parameter(3e-4, "", "Adam's step size at the start", gt=0)

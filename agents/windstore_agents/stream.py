@@ -35,38 +35,57 @@ class Stream:
         self._length = min(case.steps, MAX_STRETCH_STEPS)
         self._random = np.random.default_rng(seed)
         self._episodes_drawn = 0
-        self._rows, self._steps_to_horizon = self._draw(anywhere=True)
-        self._spare_rows, self._spare_steps = self._rows[:0], self._steps_to_horizon[:0]
+        # Channels that all episodes share, such as the clock or a whole history, are held just once.
+        channels = list(case.scenarios(Noise.of(seed, range(2))).channels.values())
+        self._shared = np.array([bool(case.trading) or values.strides[1] == 0 for values in channels])
+        self._shared_rows = np.array([values[:, 0] for values in channels], np.float32)[self._shared].T.copy()
+        self._rows, self._firsts = self._draw(anywhere=True)
+        self._spare_rows, self._spare_firsts = self._rows[:0], self._firsts[:0]
         self._step = np.zeros(count, dtype=np.intp)
 
     def tick(self) -> Tick:
-        everyone, step = np.arange(self._count), self._step
-        at_horizon = step + 1 == self._steps_to_horizon
+        step = self._step
+        at_horizon = self._firsts + step + 1 == self._case.steps
         ends = at_horizon | (step + 1 == self._length)
-        terminal = at_horizon & (self._case.problem.finite_horizon)
-        now, after = self._rows[everyone, step].T.copy(), self._rows[everyone, step + 1].T.copy()
+        tick = Tick(
+            self._at(step),
+            self._at(step + 1),
+            step == 0,
+            ends,
+            at_horizon & self._case.problem.finite_horizon,
+        )
         self._step = np.where(ends, 0, step + 1)
         if ends.any():
             self._replace(np.flatnonzero(ends))
-        return Tick(now, after, step == 0, ends, terminal)
+        return tick
+
+    def _at(self, step: Array) -> Array:
+        columns = np.empty((len(self._shared), self._count), np.float32)
+        columns[self._shared] = self._shared_rows[self._firsts + step].T
+        columns[~self._shared] = self._rows[np.arange(self._count), step].T
+        return columns
 
     def _replace(self, ended: Array) -> None:
         used = len(ended)
         if len(self._spare_rows) < used:
-            self._spare_rows, self._spare_steps = self._draw(anywhere=self._length < self._case.steps)
-        self._rows[ended], self._steps_to_horizon[ended] = self._spare_rows[:used], self._spare_steps[:used]
-        self._spare_rows, self._spare_steps = self._spare_rows[used:], self._spare_steps[used:]
+            self._spare_rows, self._spare_firsts = self._draw(anywhere=self._length < self._case.steps)
+        self._rows[ended], self._firsts[ended] = self._spare_rows[:used], self._spare_firsts[:used]
+        self._spare_rows, self._spare_firsts = self._spare_rows[used:], self._spare_firsts[used:]
 
     def _draw(self, anywhere: bool) -> tuple[Array, Array]:
-        """A stretch for each environment, as (environments, rows, channels), and how far its horizon is."""
-        steps = self._case.steps
+        """A stretch for each environment, as (environments, rows, own channels), and its first step."""
+        steps, own = self._case.steps, np.flatnonzero(~self._shared)
         firsts = self._random.integers(steps, size=self._count) * anywhere
-        chunk, parts = max(_SAMPLED_STEPS_AT_A_TIME // steps, 1), []
-        for some in np.split(firsts, range(chunk, self._count, chunk)):
-            indices = np.arange(len(some))
-            scenarios = self._case.scenarios(Noise.of(self._seed, self._episodes_drawn + indices))
-            self._episodes_drawn += len(some)
-            rows = np.minimum(some[:, None] + np.arange(self._length + 1), steps)
-            channels = [values[rows, indices[:, None]] for values in scenarios.channels.values()]
-            parts.append(np.stack(channels, axis=-1, dtype=np.float32))
-        return np.concatenate(parts), steps - firsts
+        stretches = np.empty((self._count, self._length + 1, len(own)), np.float32)
+        # A long episode gives several stretches.
+        per_episode = steps // self._length
+        chunk = max(_SAMPLED_STEPS_AT_A_TIME // steps, 1) * per_episode
+        for start in range(0, self._count if len(own) else 0, chunk):
+            rows = np.minimum(firsts[start : start + chunk, None] + np.arange(self._length + 1), steps)
+            episodes = np.arange(len(rows))[:, None] // per_episode
+            drawn = self._episodes_drawn + np.arange(episodes.max() + 1)
+            channels = list(self._case.scenarios(Noise.of(self._seed, drawn)).channels.values())
+            self._episodes_drawn += len(drawn)
+            for place, index in enumerate(own):
+                stretches[start : start + chunk, :, place] = channels[index][rows, episodes]
+        return stretches, firsts
