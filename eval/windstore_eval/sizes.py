@@ -55,13 +55,16 @@ def sizes_to_try(
         raise InputError(f"That makes {count:,} sizes, over the limit of {MAX_SIZES}: give fewer values.")
 
     found: dict[Size, dict[str, Any]] = {}
-    for line, energy in product(lines or [own_line], sorted({0.0, *energies})):
+    all_lines: list[float | None] = [*lines] if lines else [own_line]
+    for line, energy in product(all_lines, sorted({0.0, *energies})):
         base: dict[str, Any] = {"storage_mwh": energy} | ({"line_mw": line} if lines else {})
         if energy == 0:
             found |= {} if line == own_line else {Size(0.0, 0.0, line): base}
             continue
         for power in powers or [energy / duration for duration in durations]:
-            found[Size(energy, power, line)] = base | problem.power_settings(energy, power)
+            # No model can use more than fills the battery in one step, so no more is paid for.
+            usable_mw = min(power, energy / problem.step_hours)
+            found[Size(energy, usable_mw, line)] = base | problem.power_settings(energy, usable_mw)
         if not powers and not durations:
             found[Size(energy, problem.replace(**base).power_mw, line)] = base
     if not found:

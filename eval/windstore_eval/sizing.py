@@ -98,6 +98,11 @@ class Sizing:
             found.append(f"Only {hours:,.0f} hours were traded and scaled to a year, so seasons are missing.")
         if self.costs.line_cost == 0 and any(each.size.line_mw != line_of(problem) for each in self.tried):
             found.append("A wider line costs nothing here: give its cost.")
+        if any(each.gains.policy > 1.01 * each.gains.foresight + 1e-6 for each in self.tried):
+            found.append(
+                "A battery can add more to a real policy than to perfect foresight, as it also covers "
+                "forecast errors. So foresight's gain is no upper limit here."
+            )
         found.append("Every year of the lifetime is taken to earn the same, before tax.")
         largest = Case(problem.replace(storage_mwh=max(energies)), self.case.trading)
         return found + caveats_of(largest)

@@ -66,6 +66,11 @@ def test_a_wider_line_alone_can_be_best():
     assert len(worth.sections(result)) == 2
 
 
+def test_power_that_a_step_cannot_use_is_not_paid_for():
+    result = size(square_market(), {"cost_per_mw": 1}, energy_mwh=20, power_mw=[20, 50], workers=1)
+    assert [(each.size.power_mw, each.investment) for each in result.tried] == [(20, 20)]
+
+
 def test_on_a_model_the_gain_is_the_solvers_within_its_error():
     case = build_case("WST-v0", {"hours": 48, "discount": 1})
     gains = size(case, {}, energy_mwh=200, hours=4, episodes=2000, workers=1).tried[0].gains

@@ -61,8 +61,10 @@ def _chart(name: str, data: Paths, model: Paths, step_hours: float) -> Chart:
         axes[0].plot(
             100 * _PROBABILITIES, np.quantile(paths.values, _PROBABILITIES), color=colour, label=label
         )
-        correlations = np.array([paths.autocorrelation(lag) for lag in lags], dtype=float)
-        axes[1].plot(lags * step_hours, correlations, color=colour)
+        correlations = [paths.autocorrelation(int(lag)) for lag in lags]
+        axes[1].plot(
+            lags * step_hours, [np.nan if each is None else each for each in correlations], color=colour
+        )
         if paths.hour_of_day is not None:
             axes[2].plot(*_daily_mean(paths.values, paths.hour_of_day), color=colour)
         example.plot(np.arange(shown) * step_hours / 24, paths.values[:shown, 0], color=colour, linewidth=0.9)

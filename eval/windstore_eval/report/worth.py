@@ -89,6 +89,10 @@ def _chart(result: Sizing) -> Chart:
     best = result.best
     starred = (best.size.energy_mwh, best.policy.npv) if best else (0, 0)
     npv.plot(*starred, "*", color="black", markersize=13)
+    if best:
+        # The losses of oversized batteries would flatten the part that matters.
+        top = max(max(each.policy.npv, each.foresight.npv) for each in result.tried)
+        npv.set_ylim(max(npv.get_ylim()[0], -2 * top), 1.15 * top)
     for axis, label in ((gain, "Gain a year"), (npv, "Net present value")):
         axis.set(xlabel="Energy (MWh)", ylabel=label)
         axis.yaxis.set_major_formatter("{x:,.0f}")
