@@ -5,6 +5,7 @@ line. It is scaled from the hours traded to a year. The same difference under pe
 it. On a history the profits are a backtest's, and on a model they are means over common scenarios.
 """
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, catalogue_of
 from windstore_env.case import Case
-from windstore_env.errors import InputError, unknown_name
+from windstore_env.errors import InputError, WindstoreWarning, unknown_name
 from windstore_env.noise import checked_seed
 from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of
@@ -84,6 +85,11 @@ class Sizing:
         energies = [each.size.energy_mwh for each in self.tried]
         if best and best.size.energy_mwh == max(energies) > 0:
             found.append("The best battery is the largest tried: a larger one may pay more.")
+        smallest_mwh = min(filter(None, energies), default=0.0)
+        if smallest_mwh and (best is None or best.size.energy_mwh <= smallest_mwh):
+            found.append(
+                f"No battery under {smallest_mwh:,.6g} MWh was tried, and a smaller one may do better."
+            )
         if self.case.trading is None:
             found.append(
                 f"The year is an episode of the model, {hours:,.0f} hours from an empty battery, repeated. "
@@ -186,10 +192,14 @@ def _priced(size: Size, gains: Mapping[Size, Gains], costs: Costs, problem: Prob
 
 
 def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: int) -> Gains:
-    sized = case.replace(**changes)
+    with warnings.catch_warnings():
+        # The caller heard these doubts about the history when the case was built.
+        warnings.simplefilter("ignore", WindstoreWarning)
+        sized = case.replace(**changes)
+        bare = case.replace(storage_mwh=0.0) if line_of(sized.problem) != line_of(case.problem) else None
     result = standing = backtest([method], sized, refit_days=refit_days, progress=report_progress)
-    if line_of(sized.problem) != line_of(case.problem):
-        standing = backtest([], case.replace(storage_mwh=0.0), refit_days=refit_days)
+    if bare is not None:
+        standing = backtest([], bare, refit_days=refit_days)
     years = result.hours / HOURS_A_YEAR
     return Gains(
         policy=(result.profit(method) - standing.no_storage) / years,

@@ -54,6 +54,7 @@ def test_wear_is_charged_and_stops_cycles_that_do_not_pay(wear, margin):
     assert gains.policy == pytest.approx(60 * margin * DAYS_A_YEAR, abs=1)
     assert gains.cycles == pytest.approx(DAYS_A_YEAR * (margin > 0), abs=1e-3)
     assert result.summary()["best"] is None
+    assert "No battery under 60 MWh was tried" in result.caveats[0]
     assert "the best size is none" in worth.headline(result)
 
 
