@@ -62,11 +62,11 @@ class GreedyPolicy(PolicySolution):
         hours = np.clip(problem.hours - np.rint(seen.hours_left), 0, problem.hours - 1).astype(np.int64)
         speeds = seen.wind_speed.clip(0, problem.wind.speeds[-1])
         # Rounding puts a single-precision deviation back on its node.
-        nodes = np.interp(seen.price_deviation, deviations, np.arange(len(deviations))).round(5)
+        nodes = np.asarray(np.interp(seen.price_deviation, deviations, np.arange(len(deviations)))).round(5)
         for hour in np.unique(hours).tolist():
             rows = np.flatnonzero(hours == hour)
             needed = np.zeros((len(problem.wind.speeds), len(deviations)), dtype=bool)
-            corners = [np.array([np.floor(at[rows]), np.ceil(at[rows])], dtype=int) for at in (speeds, nodes)]
+            corners = [np.array([np.floor(at[rows]), np.ceil(at[rows])], np.intp) for at in (speeds, nodes)]
             needed[corners[0][:, None], corners[1]] = True
             gains, size = self.gains(hour, needed), max(_MAX_ENTRIES // self.levels, 1)
             for first in range(0, len(rows), size):
