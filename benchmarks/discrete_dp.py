@@ -12,7 +12,7 @@ from quantecon.markov import DiscreteDP
 from scipy import sparse
 
 from benchmarks.solvers import solving
-from benchmarks.timing import Row, best_seconds, seconds
+from benchmarks.timing import Row, best_seconds
 from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.ops import Array
 
@@ -35,7 +35,9 @@ def against_quantecon() -> Iterator[Row]:
     peer, start = general_mdp(problem)
     peer.solve("mpi", max_iter=1, k=1)
     solved = []
-    peer_seconds = seconds(lambda: solved.append(peer.solve("mpi", epsilon=EPSILON, k=SWEEPS)))
+    (peer_seconds,) = best_seconds(
+        lambda: solved.append(peer.solve("mpi", epsilon=EPSILON, k=SWEEPS)), repeats=3, warm_up=False
+    )
     if abs(start @ solved[0].v - our_value) > EPSILON:
         raise RuntimeError(f"The solvers disagree: {our_value:,.2f} and {start @ solved[0].v:,.2f}.")
     held = peer.R, peer.Q.data, peer.Q.indices, peer.Q.indptr, peer.s_indices, peer.a_indices

@@ -46,7 +46,7 @@ def ppo() -> Iterator[Row]:
     )
     our_seconds, peer_seconds = best_seconds(
         lambda: learner.train_until(learner.steps_done + steps),
-        lambda: peer.learn(steps, log_interval=None, reset_num_timesteps=False),
+        lambda: peer.learn(steps, reset_num_timesteps=False),
         repeats=2,
     )
     yield rate_row(f"PPO on {ENV_ID}", steps / our_seconds, "SB3, DummyVecEnv", steps / peer_seconds, 3)

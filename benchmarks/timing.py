@@ -21,11 +21,11 @@ def best_seconds(*rivals: Work, repeats: int, warm_up: bool = True) -> list[floa
     if warm_up:
         for work in rivals:
             work()
-    rounds = [[seconds(work) for work in rivals] for _ in range(repeats)]
+    rounds = [[_seconds(work) for work in rivals] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
-def seconds(work: Work) -> float:
+def _seconds(work: Work) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started

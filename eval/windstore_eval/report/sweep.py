@@ -53,7 +53,8 @@ def sections(result: SweepResult) -> list[Section]:
     reading = (
         "0% is the best policy without a battery, and 100% the optimum or its bound. An agent's figures are "
         f"means over its finished seeds. All are estimates from {plan.episodes:,} scenarios (seed "
-        f"{plan.scoring_seed}); ± is the 95% interval that these leave on one policy, and paired for the shares."
+        f"{plan.scoring_seed}); ± is the 95% interval that these leave on one policy, and paired for "
+        "the shares."
     )
     found = [Section("Share of the storage value captured", summary_table(result), reading)]
     found += [Section(f"By {axis}", *charts) for axis in plan.axes if (charts := _charts(result, axis))]
