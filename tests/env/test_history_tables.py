@@ -72,7 +72,7 @@ SAME_TABLE = {
     "header repeated": PLAIN.replace(STAMPS[1], f"time,price\n{STAMPS[1]}"),
     "rows repeated": PLAIN + BODY,
     "any order": "time,price\n" + "".join(np.array(BODY.splitlines(True))[[3, 0, 5, 1, 4, 2]]),
-    "record types": '"C","Report"\n"H","time","price"\n"H","Date","Number"\n'
+    "record types": '"C","Report made 05/21/2021 10:00:00 EDT",""\n"H","time","price"\n"H","Date","Number"\n'
     + "".join(f'"D",{line}' for line in BODY.splitlines(True))
     + '"T","6 lines"\n',
     "web page": '<html><table><tr><td colspan="2">Prices</td></tr><tr><td>'
@@ -88,7 +88,10 @@ def test_the_same_table(file, kind):
     assert_reads(imported(file, SAME_TABLE[kind]), FIRST, values(6))
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Dänemark €", "cp1252"), ("Цена на сутки вперед", "cp1251")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Dänemark €", "cp1252"), ("Źródła", "cp1250"), ("风电功率", "gbk"), ("Цена на сутки вперед", "cp1251")],
+)
 def test_a_name_in_a_code_page_is_found(file, name, encoding):
     assert_reads(imported(file, PLAIN.replace("price", name).encode(encoding), name), FIRST, values(6))
 
@@ -160,6 +163,9 @@ def test_a_bad_value_is_refused_with_its_place(file, row, message):
         ("wind_mw", "Capacity,80 MW\nUnit,kW\ntime,x", "500", 0.5),
         ("wind_mw", "time,x,Unit", "500,kW", 0.5),
         ("wind_mw", "time,x", "500 kW", 0.5),
+        ("wind_mw", "time,x (MWh/h)", "2", 2),
+        ("up_price", "time,x in euro cents per kWh", "5", 50),
+        ("up_price", "Unit,EUR/kWh\ntime,x EUR", "0.05", 50),
         ("wind_speed", "time,x (km/h)", "36", 10),
         ("wind_speed", "time,x_knots", "3600", 1852),
         ("up_price", "time,x [ct/kWh]", "5", 50),
@@ -179,6 +185,11 @@ def test_short_steps_without_a_unit_get_a_warning_until_it_is_given(file):
     assert_reads(imported(file, None, "x", "wind_mw", unit="MWh"), FIRST, [8])
 
 
+@pytest.mark.parametrize("name", ["x [EUR/MWh]", "x (% of capacity)"])
+def test_a_column_of_another_kind_gets_a_warning(file, name):
+    assert_reads(imported(file, PLAIN.replace("price", name), "x", "wind_mw"), FIRST, values(6), doubts=1)
+
+
 def test_an_exact_name_wins_and_a_part_must_be_unique(file):
     content = table(
         "time,PriceArea,Wind forecast,Wind,Price: spot,Load,Load", STAMPS[:2], ["A,1,2,3,4,5"] * 2
@@ -192,6 +203,11 @@ def test_an_exact_name_wins_and_a_part_must_be_unique(file):
     }.items():
         with pytest.raises(InputError, match=message):
             imported(file, content, name)
+
+
+def test_columns_may_be_named_by_numbers(file):
+    content = table("Site,North mast,Denmark\ntime,80,100", STAMPS[:2], ["1,2"] * 2)
+    assert_reads(imported(file, content, "100"), FIRST, [2, 2])
 
 
 def test_a_group_in_a_header_spans_the_columns_under_it(file):

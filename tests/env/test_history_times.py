@@ -45,6 +45,10 @@ LOCAL_SPELLINGS = {
     "digits alone": ("stamp", "{:%Y%m%d%H%M}".format),
     "digits to the hour": ("datum", "{:%Y%m%d%H}".format),
     "no time at midnight": ("time", lambda t: f"{t:%d/%m/%Y %H:%M}".removesuffix(" 00:00")),
+    "drift of a spreadsheet": (
+        "time",
+        lambda t: f"{t - HOUR / 10**6 * (t.day > 28 and t.hour == 0):%F %T.%f}",
+    ),
     "serial days": ("time", lambda t: f"{serial(t):.5f}"),
     "serial day and fraction": ("date,time", lambda t: f"{serial(t) // 1:.0f},{t.hour / 24:.6f}"),
     "range": ("MTU", lambda t: f"{t:%d.%m.%Y %H:%M} – {after(t, 60):%d.%m.%Y %H:%M}"),
@@ -67,6 +71,7 @@ LOCAL_SPELLINGS = {
         "Fecha,Hora",
         lambda t: f"{t:%d/%m/%Y},{since_midnight(t) // 3600 + 1:.0f}",
     ),
+    "A and B in the hour": ("time", lambda t: f"{t:%F %H}{'AB'[t.fold] * (t.hour == 2)}:00"),
     "four columns": ("YEAR,MO,DY,HR", lambda t: f"{t.year},{t.month},{t.day},{t.hour}"),
     "time of publication first": ("published,delivery", lambda t: f"{t - 30 * HOUR:%F %R},{t:%F %R}"),
 }
@@ -277,17 +282,28 @@ def test_a_bad_time_is_refused_with_its_place(file, stamp, message):
         imported(file, table("time,price", stamps))
 
 
-def test_times_some_seconds_late_do_not_fill_a_gap(file):
-    stamps = [f"2021-02-01T0{hour}:00:02Z" for hour in (0, 1, 2, 3, 5)]
+def test_times_a_little_late_do_not_fill_a_gap(file):
+    stamps = [f"2021-02-01T0{hour}:01:02Z" for hour in (0, 1, 2, 3, 5)]
     result = imported(file, table("time,price", stamps, [7] * 5))
-    assert_reads(result, "2021-02-01T00", [7, 7, 7, 7, np.nan, 7])
+    assert_reads(result, "2021-02-01T00", [7, 7, 7, 7, np.nan, 7], doubts=1)
 
 
 def test_the_time_of_export_does_not_tell_the_clock(file):
+    with pytest.raises(InputError, match="does not say which time zone"):
+        imported(
+            file,
+            table("Made 03/01/2021 10:00 EDT,by us\ntime,price", ["2021-02-01 00:00", "2021-02-01 01:00"]),
+        )
     with pytest.raises(InputError, match="--tz"):
         imported(
             file, table("# Time: 2021-03-01 10:00 UTC\ntime,price", ["2021-02-01 00:00", "2021-02-01 01:00"])
         )
+
+
+def test_serial_days_may_start_with_rows_that_have_no_value(file):
+    stamps = [serial(time) for time in instants("2021-02-01T01", 6)]
+    content = table("time,price", stamps, ["", "n/e", "", 1, 2, 3])
+    assert_reads(imported(file, content, tz="UTC"), "2021-02-01T04", [1, 2, 3])
 
 
 def test_daily_rows_are_refused(file):

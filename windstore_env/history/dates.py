@@ -17,6 +17,8 @@ FIRST_YEAR, LAST_YEAR = 1900, 2199
 
 # Where the year, the month and the day stand.
 ORDERS = {"day-first": [2, 1, 0], "month-first": [2, 0, 1], "year-first": [0, 1, 2]}
+_EITHER_FIRST = (ORDERS["day-first"], ORDERS["month-first"])
+_SWAPPED = (ORDERS["year-first"], [0, 2, 1])
 
 
 def days_of(date: Array) -> Array:
@@ -87,11 +89,8 @@ def _mended(days: Array, date: Array, spelling: Array) -> Array | None:
     spellings = [each for each in np.unique(spelling) if each not in (Spelling.NONE, Spelling.MONTH_NAME)]
     if len(spellings) < 2:
         return None
-    choices = [
-        [days_of(date[:, order]) for order in orders]
-        for each in spellings
-        for orders in [([0, 1, 2], [0, 2, 1]) if each == Spelling.YEAR_FIRST else ([2, 1, 0], [2, 0, 1])]
-    ]
+    orders = [_SWAPPED if each == Spelling.YEAR_FIRST else _EITHER_FIRST for each in spellings]
+    choices = [[days_of(date[:, order]) for order in pair] for pair in orders]
     masks = [spelling == each for each in spellings]
     mixes = (np.select(masks, list(mix), days) for mix in itertools.product(*choices))
     best = min((mix[spelling != Spelling.NONE] for mix in mixes), key=_breaks)

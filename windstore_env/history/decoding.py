@@ -1,6 +1,8 @@
 """From text in any encoding to UTF-8."""
 
 import codecs
+import contextlib
+import itertools
 import re
 
 _MARKS = (
@@ -25,6 +27,17 @@ def to_utf8(content: bytes) -> bytes:
         except UnicodeDecodeError:
             content = _from_code_page(content).encode()
     return content.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
+
+
+def garblings(name: str) -> set[str]:
+    """What a name would have become in a file whose code page was mistaken."""
+    if name.isascii():
+        return set()
+    spellings = set()
+    for written, read in itertools.permutations([*_CODE_PAGES, "cp1250", "cp1254", "cp1257", "mac_roman"], 2):
+        with contextlib.suppress(UnicodeError):
+            spellings.add(name.encode(written).decode(read))
+    return spellings
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -12,11 +12,12 @@ from windstore_env.history.hints import Filter, Findings, Hints
 from windstore_env.history.hourly import time_text
 from windstore_env.history.layout import Column
 from windstore_env.history.opening import Opened, open_files
-from windstore_env.history.reading import Reading, Selection, joined, read_series
+from windstore_env.history.reading import Reading, Selection, joined, kind_of, read_series
 from windstore_env.history.series import History
 from windstore_env.history.stamps import HOUR_S
 from windstore_env.history.table import EXACT, Table, matching_columns
 from windstore_env.history.timeline import Timeline, read_timeline
+from windstore_env.history.units import STANDARD
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,10 @@ def import_history(sources: Mapping[str, Source]) -> Imported:
             if source.files == files:
                 findings = Findings()
                 readings[name] = export.read(name, source, findings)
-                accounts[name] = {"files": files, **_account(readings[name], findings)}
+                accounts[name] = {"files": files, **_account(name, readings[name], findings)}
                 doubts += findings.doubts
                 used |= findings.filters_used
-    for source in sources.values():
-        for unused in (each for each in source.hints.where if each not in used):
-            raise InputError(
-                f"--where {unused.column}={unused.value} fits no file: none has such a column with this value."
-            )
+    _check_filters(sources, used)
     first = max(reading.first_hour for reading in readings.values())
     end = min(reading.end_hour for reading in readings.values())
     if first >= end:
@@ -73,6 +70,12 @@ def import_history(sources: Mapping[str, Source]) -> Imported:
         "warnings": list(dict.fromkeys(doubts)),
     }
     return Imported(history, account)
+
+
+def _check_filters(sources: Mapping[str, Source], used: set[Filter]) -> None:
+    for each in (each for source in sources.values() for each in source.hints.where):
+        if each not in used:
+            raise InputError(f"--where {each.column}={each.value} fits no file: none has such rows.")
 
 
 class _Export:
@@ -120,7 +123,8 @@ class _Export:
                 if len(set(titles)) < len(titles):
                     titles = [f"#{column.position + 1}" for column in columns]
                 raise InputError(
-                    f"{quoted(source.column)} fits several columns of {table.name}. Name one of: {listed(titles)}."
+                    f"{quoted(source.column)} fits several columns of {table.name}. "
+                    f"Name one of: {listed(titles)}."
                 )
             chosen[table] = columns[0]
         if not chosen:
@@ -139,7 +143,7 @@ def _period(first_hour: int, end_hour: int) -> dict[str, Any]:
     return {"first": first, "last": last, "hours": end_hour - first_hour}
 
 
-def _account(reading: Reading, findings: Findings) -> dict[str, Any]:
+def _account(name: str, reading: Reading, findings: Findings) -> dict[str, Any]:
     missing = np.isnan(reading.values)
     edges = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2) + reading.first_hour
     return {
@@ -148,6 +152,7 @@ def _account(reading: Reading, findings: Findings) -> dict[str, Any]:
         "steps_minutes": reading.steps_minutes,
         "missing_hours": int(missing.sum()),
         "gaps": [_period(first, end) for first, end in edges.tolist()],
+        "written_unit": STANDARD[kind_of(name)].name,
         "min": float(np.nanmin(reading.values)),
         "mean": float(np.nanmean(reading.values)),
         "max": float(np.nanmax(reading.values)),

@@ -90,6 +90,6 @@ def _known_columns(table: Table, findings: Findings) -> dict[str, Column]:
             known[name] = column
         elif not is_plain_time(column) and (near := difflib.get_close_matches(keys[0], _BY_KEY, 1, 0.8)):
             findings.doubts.append(
-                f"{table.name}: the column {quoted(column.title)} is not used. Did you mean {_BY_KEY[near[0]]}?"
+                f"{table.name}: {quoted(column.title)} is not used. Did you mean {_BY_KEY[near[0]]}?"
             )
     return known

@@ -1,6 +1,7 @@
 """Where a table starts among the first rows of a file, and what its columns are called."""
 
 import itertools
+import re
 from typing import NamedTuple
 
 from windstore_env.history.cells import key
@@ -11,6 +12,8 @@ HEAD_ROWS = 120
 _MAX_HEADER_ROWS = 6
 _NUMBERS_ONLY = -1
 _NOTE_KEYS = {"unit", "units", "timezone", "source", "note", "title"}
+_TIME_KEYS = {"time", "date", "datetime", "timestamp", "utc"}
+_DATE_WITHIN = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d:\d")
 
 Row = list[str]
 
@@ -103,8 +106,12 @@ def _last_header_row(head: list[Row], others: list[int], starts: list[int], kind
     candidates = []
     for start in starts:
         above = [index for index in others if index < start]
-        if len(above) > 1 and _is_damaged_data(head[above[-1]], head[above[-2]]):
-            above.pop()
+        # The first rows of data may be too empty or damaged to look like the rest.
+        named = [index for index in above if _holds_names(head[index])]
+        if named and all(
+            _filled(head[index]) <= _filled(head[named[-1]]) for index in above if index > named[-1]
+        ):
+            above = named
         candidates += above[-1:]
     if not candidates:
         return None
@@ -119,23 +126,27 @@ def _last_header_row(head: list[Row], others: list[int], starts: list[int], kind
 def _top(head: list[Row], last: int) -> int:
     """The first row of the header that ends at `last`."""
     top = last
-    while top > 0 and last - top + 1 < _MAX_HEADER_ROWS:
-        row = head[top - 1]
-        if not any(row[1:]) or row[0].startswith("#") or row[0].endswith(":") or key(row[0]) in _NOTE_KEYS:
-            break
-        if any(row[len(head[last]) :]) or any(is_number(cell) or holds_date(cell) for cell in row):
-            break
+    while top > 0 and last - top + 1 < _MAX_HEADER_ROWS and _heads_columns(head[top - 1], len(head[last])):
         top -= 1
     return top
+
+
+def _heads_columns(row: Row, width: int) -> bool:
+    """Whether a row above the names is part of the header, and not a title or a detail of the export."""
+    if not any(row[1:]) or any(row[width:]) or (row[0] and len(row) < width):
+        return False
+    if row[0].startswith("#") or row[0].endswith(":") or key(row[0]) in _NOTE_KEYS:
+        return False
+    return not any(is_number(cell) or holds_date(cell) or _DATE_WITHIN.search(cell) for cell in row)
 
 
 def _is_remark(row: Row) -> bool:
     return row[0].startswith(("#", "```")) and not any(row[1:])
 
 
-def _is_damaged_data(row: Row, above: Row) -> bool:
-    has_values = any(map(is_number, row)) or not any(map(key, row[1:]))
-    return has_values and not any(map(is_number, above)) and _filled(above) >= max(_filled(row), 2)
+def _holds_names(row: Row) -> bool:
+    """Columns may be named by numbers, such as heights, if the first is plainly named for the time."""
+    return any(map(key, row[1:])) and (key(row[0]) in _TIME_KEYS or not any(map(is_number, row)))
 
 
 def _filled(row: Row) -> int:

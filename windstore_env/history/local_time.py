@@ -16,6 +16,7 @@ from windstore_env.history.zones import UTC, Zone, zone_given, zone_in_notes, zo
 from windstore_env.ops import Array
 
 _EPOCH = datetime.datetime(1970, 1, 1)
+_IN_ORDER = 0.6
 
 
 class Instants(NamedTuple):
@@ -122,8 +123,8 @@ def _summer_time_or_not(table: Table, zone: Zone, wall: Array, findings: Finding
         return zone
     if (early < late).any():
         findings.doubts.append(
-            f"{table.name} has values in the hour that summer time skips, so it was read as {zone.winter.name} "
-            "all year. If that is wrong, give --tz."
+            f"{table.name} has values in the hour that summer time skips, so it was read as "
+            f"{zone.winter.name} all year. If that is wrong, give --tz."
         )
         return zone.winter
     passes_spring = (np.diff(early[np.argsort(wall)]) > 0).any()
@@ -172,7 +173,7 @@ def _placed(table: Table, timeline: Timeline, rows: Array, valued: Array, zone: 
             if timeline.repeated[rows[chosen]].any():
                 second_pass[chosen], ambiguous[chosen] = timeline.repeated[rows[chosen]], False
             else:
-                chosen = chosen[:: -1 if _direction(wall[part == each]) < 0 else 1]
+                chosen = chosen[:: -1 if _direction(wall[part == each]) < -_IN_ORDER else 1]
                 second_pass[chosen] = _second_pass(wall[chosen])
     return _Placing(wall - np.where(second_pass, late, offset), skipped, ambiguous, second_pass)
 
@@ -215,7 +216,7 @@ def _check_autumn(table: Table, repeated: Array, placing: _Placing, zone: Zone, 
             f"{table.place(repeated[0])} is in the hour that {zone.name} repeats in autumn, but comes once: "
             "it was read as the first of the two. If the file's clock never changes, give --tz its offset."
         )
-    elif abs(_direction(placing.seconds)) < 0.6:
+    elif abs(_direction(placing.seconds)) < _IN_ORDER:
         findings.doubts.append(
             f"{table.place(repeated[0])} is in the hour that {zone.name} repeats in autumn, and the rows are "
             "in no order: the upper row was read as the earlier hour."

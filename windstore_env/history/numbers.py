@@ -16,9 +16,8 @@ _MISSING = {
     *("", "na", "nan", "nat", "ne", "nd", "nv", "ka", "nr", "null", "none", "nil", "missing", "nodata"),
     *("notavailable", "unavailable", "novalue", "invalid", "undefined", "x", "m", "n"),
 }
-_UNIT = (
-    r"(?:[$€£¥]|eur|usd|gbp|dkk|nok|sek|chf|pln|aud|cad|kr\.?|ct)(?: ?/ ?[km]wh)?|[kmg]?wh?|m/s|km/h|mph|kn"
-)
+_MONEY = r"[$€£¥]|eur|usd|gbp|dkk|nok|sek|chf|pln|aud|cad|kr\.?|ct"
+_UNIT = rf"(?:{_MONEY})(?: ?/ ?[km]wh)?|[kmg]?wh?|m/s|km/h|mph|kn"
 _NUMBER = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[+-])? ?(?P<before>{_UNIT})? ?(?P<late_sign>-)?"
     r"(?P<digits>(?:0+|0{1,3}(?P<group>[ ',.])000(?:(?P=group)000)*)?(?:(?P<mark>[.,])0*)?)"

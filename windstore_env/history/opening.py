@@ -34,12 +34,17 @@ class _Sheet(NamedTuple):
     rows: Iterator[Row]
 
 
+# The opening lines of the text file read last, and what they meant. Thousands of daily files share them.
+_Headers = dict[bytes, tuple[Layout, str]]
+
+
 def open_files(pattern: str) -> Opened:
     tables: dict[Any, Table] = {}
     skipped = []
+    headers: _Headers = {}
     for name, content in files_of(pattern):
         try:
-            for part, sheet in _sheets(name, content):
+            for part, sheet in _sheets(name, content, headers):
                 if sheet is None:
                     skipped.append(str(part))
                     continue
@@ -82,14 +87,14 @@ def _add(tables: dict[Any, Table], part: Part, sheet: _Sheet) -> None:
     table.add(part, layout.first_row, itertools.islice(rows, layout.first_row, None))
 
 
-def _sheets(name: str, content: bytes) -> Iterator[tuple[Part, _Sheet | None]]:
+def _sheets(name: str, content: bytes, headers: _Headers) -> Iterator[tuple[Part, _Sheet | None]]:
     if is_workbook(content):
         for title, cells in sheets_of(name, content):
             yield Part(name, title), _sheet_of_cells(name, cells)
     elif is_web_page(text := to_utf8(content)):
         yield Part(name), _sheet_of_cells(name, rows_of_page(name, text.decode(errors="replace")))
     else:
-        yield Part(name), _text_sheet(name, text)
+        yield Part(name), _text_sheet(name, text, headers)
 
 
 def _sheet_of_cells(name: str, cells: list[list[Any]]) -> _Sheet | None:
@@ -99,20 +104,26 @@ def _sheet_of_cells(name: str, cells: list[list[Any]]) -> _Sheet | None:
     return _Sheet(layout, "", every_row) if layout else _from_first_cells(name, head, every_row)
 
 
-def _text_sheet(name: str, content: bytes, unwrap: bool = True) -> _Sheet | None:
-    lines = b"".join(content[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS])
-
-    def head(separator: str) -> list[Row]:
-        return list(_reader(lines, separator))
-
+def _text_sheet(name: str, content: bytes, headers: _Headers, unwrap: bool = True) -> _Sheet | None:
+    for opening, (known, separator) in headers.items():
+        if content.startswith(opening):
+            return _Sheet(known, separator, _checked_rows(name, content, separator))
+    lines = content[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
+    head = b"".join(lines)
     for separators in (_SEPARATORS, " "):
-        layouts = {each: _layout(name, head(each)) for each in separators if each.encode() in lines}
+        layouts = {
+            each: _layout(name, list(_reader(head, each))) for each in separators if each.encode() in head
+        }
         if fits := {separator: layout for separator, layout in layouts.items() if layout}:
             best = max(fits, key=lambda separator: fits[separator].fit)
+            reader = _reader(head, best)
+            list(itertools.islice(reader, fits[best].first_row))
+            headers.clear()
+            headers[b"".join(lines[: reader.line_num])] = fits[best], best
             return _Sheet(fits[best], best, _checked_rows(name, content, best))
-        if unwrap and separators != " " and lines.startswith(b'"'):
-            sheet = _from_first_cells(name, head(","), _reader(content, ","))
-            if sheet:
+        if unwrap and head.startswith(b'"'):
+            unwrap = False
+            if sheet := _from_first_cells(name, list(_reader(head, ",")), _reader(content, ",")):
                 return sheet
     return None
 
@@ -121,7 +132,7 @@ def _from_first_cells(name: str, head: list[Row], rows: Iterator[Row]) -> _Sheet
     """A spreadsheet that did not know a file's separator has put each whole line into one cell."""
     if any(any(row[1:]) for row in head):
         return None
-    return _text_sheet(name, "\n".join(",".join(row).rstrip(",") for row in rows).encode(), unwrap=False)
+    return _text_sheet(name, "\n".join(",".join(row).rstrip(",") for row in rows).encode(), {}, unwrap=False)
 
 
 def _layout(name: str, head: list[Row]) -> Layout | None:

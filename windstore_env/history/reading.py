@@ -68,7 +68,7 @@ def read_series(name: str, selections: list[Selection], hints: Hints, findings: 
     first_hour, values, covered = hourly_means(intervals)
     if partial := int(((covered > 0) & (covered < 0.95)).sum()):
         findings.doubts.append(
-            f"{source}: {partial:,} hour(s) of {name} have values for only part of the hour, and hold their mean."
+            f"{source}: {partial:,} hour(s) of {name} are covered only in part, and hold that part's mean."
         )
     if ((intervals.length == HOUR_S) & ((intervals.start + 60) % HOUR_S > 120)).mean() > 0.5:
         findings.doubts.append(
@@ -132,7 +132,7 @@ def _read_piece(selection: Selection, kind: str, hints: Hints, findings: Finding
     )
     length = np.minimum(step, np.r_[np.diff(times), HOUR_S][time_of_row[kept]])
     value = values[rows[kept]] * unit.factor * (HOUR_S / step if unit.per_step else 1)
-    if kind == units.POWER and "assumed" in unit.name and np.median(step) < HOUR_S:
+    if kind == units.POWER and unit.assumed and np.median(step) < HOUR_S:
         findings.doubts.append(
             f"{table.name} states no unit for {quoted(column.title)}, so it was read as MW. "
             "If it is energy for each step, give --unit MWh."
@@ -142,7 +142,7 @@ def _read_piece(selection: Selection, kind: str, hints: Hints, findings: Finding
         "time": timeline.title,
         "clock": clock,
         "stamps": edge,
-        "unit": unit.name,
+        "unit": unit.name + " (assumed)" * unit.assumed,
     }
     intervals = Intervals(seconds[kept] - (length if edge == "end" else 0), length, value)
     source = f"{quoted(column.title)} of {table.name}"
@@ -154,7 +154,7 @@ def _edge(table: Table, timeline: Timeline, hints: Hints, findings: Findings) ->
     named = next(filter(None, map(time_columns.marked_edge, reversed(timeline.columns))), None)
     if edge := timeline.edge or (None if "stamps" in hints.firm else named):
         if hints.stamps not in (None, edge):
-            said = f"{table.name} shows that its times {edge} their intervals, so --stamps was not applied to it."
+            said = f"The times of {table.name} plainly {edge} their intervals, so --stamps was not applied."
             (findings.doubts if "stamps" in hints.firm else findings.notes).append(said)
         return edge
     if hints.stamps or hints.is_history:
@@ -162,8 +162,8 @@ def _edge(table: Table, timeline: Timeline, hints: Hints, findings: Findings) ->
     wall = np.unique((timeline.day * DAY_S + timeline.second)[timeline.valid])
     if len(wall) > 2 and wall[-1] % DAY_S == 0 and 0 < wall[0] % DAY_S == wall[1] - wall[0] <= HOUR_S:
         raise InputError(
-            f"{table.name} runs from one step after midnight to midnight, so its times may mark the end of each "
-            "interval. Give --stamps end if they do, or else --stamps start."
+            f"{table.name} runs from one step after midnight to midnight, so its times may mark the end "
+            "of each interval. Give --stamps end if they do, or else --stamps start."
         )
     return "start"
 

@@ -84,7 +84,10 @@ _DATES = [
 _CLOCKS = [
     re.compile(r"(?: - (?=0)|[t_,: ]*)" + pattern + r"(?: ?(?P<half>[ap])\.?m\b\.?| ?uhr| ?h\b)?" + marks)
     for pattern, marks in (
-        (r"(?P<h>00?)[:.h](?P<m>00)(?:[:.](?P<s>00)(?:[.,](?P<tenths>0)0*)?)?(?!0)", r"(?P<again> ?\*)?"),
+        (
+            r"(?P<h>00?)(?:a|(?P<late>b))?[:.h](?P<m>00)(?:[:.](?P<s>00)(?:[.,]0+)?)?(?!0)",
+            r"(?P<again> ?\*)?",
+        ),
         (r"(?P<h>00)(?P<m>00)(?P<s>00)?(?!0)", ""),
         (r"(?:hour|he|h)? ?(?P<h>00?)(?!0)", r"(?:(?P<again> ?\*|[xb]\b)|a\b)?"),
     )
@@ -182,7 +185,7 @@ def _fill(stamps: Stamps, rows: Array, texts: list[str], first: _Moment, last: _
         found = first.clock.groupdict()
         stamps.second[rows] = _seconds(characters, first.clock)
         stamps.bare_hour[rows] = "m" not in found and not found["half"] and not last
-        stamps.repeated[rows] = bool(found.get("again"))
+        stamps.repeated[rows] = bool(found.get("again") or found.get("late"))
         stamps.spelling[rows[stamps.second[rows] < 0]] = Spelling.NONE
     if last:
         stamps.until[rows] = _seconds(characters, last.clock) if last.clock else 0
@@ -201,11 +204,10 @@ def _digits(characters: Array, match: re.Match[str], group: str) -> Array:
 
 
 def _seconds(characters: Array, clock: re.Match[str]) -> Array:
-    hour, minute, second, tenths = (_digits(characters, clock, name) for name in ("h", "m", "s", "tenths"))
+    hour, minute, second = (_digits(characters, clock, name) for name in "hms")
     if clock["half"]:
         hour = np.where(hour <= 12, hour % 12 + (12 if clock["half"] == "p" else 0), hour)
-    # Spreadsheets keep times as fractions of a day, and so write 00:59:59.997.
-    seconds = hour * HOUR_S + minute * 60 + second + (tenths >= 5)
+    seconds = hour * HOUR_S + minute * 60 + second
     return np.where((minute < 60) & (second < 60) & (seconds <= 25 * HOUR_S), seconds, -1)
 
 

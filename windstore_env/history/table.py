@@ -10,6 +10,7 @@ import numpy as np
 
 from windstore_env.errors import InputError
 from windstore_env.history.cells import Cells, clean, key, listed, quoted
+from windstore_env.history.decoding import garblings
 from windstore_env.history.hints import Filter, Findings
 from windstore_env.history.layout import Column, Layout
 from windstore_env.history.numbers import is_missing, is_number
@@ -167,6 +168,8 @@ def matching_columns(columns: list[Column], wanted: str) -> tuple[int, list[Colu
     wanted = " ".join(clean(wanted).split())
     lower, wanted_key = wanted.casefold(), key(wanted)
 
+    garbled = set(map(clean, garblings(wanted))) - {""}
+
     def rank(column: Column) -> int:
         spans = itertools.combinations(range(len(column.levels) + 1), 2)
         names = [" ".join(" ".join(column.levels[start:end]).split()) for start, end in spans]
@@ -178,6 +181,7 @@ def matching_columns(columns: list[Column], wanted: str) -> tuple[int, list[Colu
             wanted and lower in column.name.casefold(),
             wanted_key and wanted_key in key(column.name),
             wanted_key and all(key(word) in key(column.name) for word in wanted.split()),
+            any(spelling in column.name for spelling in garbled),
         )
         return next((index for index, passed in enumerate(tests) if passed), NO_MATCH)
 

@@ -39,7 +39,7 @@ _END_WORDS = {
     "tot",
 }
 _TIME_NAME = re.compile(
-    "time|dat[eauo]|stamp|hour|utc|gmt|zeit|tid|fecha|epoch|unix|mtu|period|start|day|^ts?$|^dt$"
+    "time|dat[eauo]|stamp|hour|utc|gmt|zeit|tid|fecha|epoch|unix|mtu|period|start|day|yymm|^ts?$|^dt$"
 )
 _OTHER_EVENT = re.compile("creat|publi|updat|issue|modif|revis|retriev|download|export|reference|^run|^init")
 

@@ -43,10 +43,10 @@ class Timeline:
 
 
 def read_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
-    timeline = _with_closing_midnights(_best_timeline(table, hints, findings))
+    timeline = _without_drift(_with_closing_midnights(_best_timeline(table, hints, findings)))
     for column in table.columns:
         name = key(time_columns.heading(column))
-        if is_zone_key(name) and not timeline.zone.any():
+        if (is_zone_key(name) or name.startswith(("timezone", "zeitzone"))) and not timeline.zone.any():
             # Beside a column in UTC, it tells the zone of the site and not of the times.
             if not time_columns.stated_zone(table, timeline.columns[0]):
                 cells = table.cells(column)
@@ -73,6 +73,14 @@ def _with_closing_midnights(timeline: Timeline) -> Timeline:
     if timeline.edge is None and second.min() > 0 and second.max() >= DAY_S:
         return replace(timeline, edge="end", counted=True)
     return timeline
+
+
+def _without_drift(timeline: Timeline) -> Timeline:
+    """Spreadsheets keep times as fractions of a day, and so write 00:59:59 for 01:00. Loggers run late."""
+    nearest = (timeline.second + 150) // 300 * 300
+    if np.abs(nearest - timeline.second)[timeline.valid].max() > 60:
+        return timeline
+    return replace(timeline, second=np.where(timeline.valid, nearest, -1))
 
 
 def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
@@ -193,8 +201,8 @@ def _with_periods(table: Table, columns: tuple[Column, ...], day: Array, counts:
     per_day = next((count for count in _PERIODS_A_DAY if abs(last - count) <= count // 24), None)
     if per_day is None:
         raise InputError(
-            f"{table.name} numbers {quoted(columns[-1].title)} up to {last}, which is no whole day, so the length "
-            "of a period is unknown. Export whole days."
+            f"{table.name} numbers {quoted(columns[-1].title)} up to {last}, which is no whole day, so "
+            "the length of a period is unknown. Export whole days."
         )
     step = DAY_S // per_day
     timeline = _plain(columns, day, np.where(counts >= 0, counts * step, -1), "")
@@ -210,8 +218,8 @@ def _with_hour_numbers(table: Table, timeline: Timeline, hints: Hints) -> Timeli
     minute, interval = (time_columns.field_column(table, name) for name in ("minute", "period"))
     if hours.min() > 0 and not (ending or named or hints.stamps or minute):
         raise InputError(
-            f"{table.name} numbers its hours from {hours.min()} to {hours.max()}, so they may run from 0 to 23 "
-            "or from 1 to 24. Give --stamps start or --stamps end."
+            f"{table.name} numbers its hours from {hours.min()} to {hours.max()}, so they may run "
+            "from 0 to 23 or from 1 to 24. Give --stamps start or --stamps end."
         )
     column = minute or interval
     counts = _counts(table.cells(column)) if column else np.zeros(len(table), np.int64)

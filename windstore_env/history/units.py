@@ -17,6 +17,7 @@ class Unit(NamedTuple):
     factor: float = 1.0
     per_step: bool = False
     currency: str = ""
+    assumed: bool = False  # The file does not say, or gives a currency but not per what.
 
 
 STANDARD = {POWER: Unit("MW", POWER), SPEED: Unit("m/s", SPEED), PRICE: Unit("per MWh", PRICE)}
@@ -32,7 +33,7 @@ _SYMBOLS = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "$", "usd": "$", "aud
 _CURRENCY = r"[€£$]|(?<![a-z])(?:euro?|usd|gbp|dkk|nok|sek|chf|pln|czk|huf|aud|cad)(?![a-z])"
 _HUNDREDTHS = r"(?<![a-z])(?:ct?s?|(?:euro ?)?cents?|p|pence|[øöo]re|snt|rp)\.?|¢|€ ?ct?|c ?€"
 _PER_ENERGY = re.compile(
-    rf"(?:(?P<small>{_HUNDREDTHS}) ?/?|/|\bper|{_CURRENCY}) ?(?P<prefix>[km])whr?(?![a-z])"
+    rf"(?:(?P<small>{_HUNDREDTHS}) ?(?:/|per)?|/|\bper|{_CURRENCY}) ?(?P<prefix>[km])whr?(?![a-z])"
 )
 # A unit after a number, as in "100 MW farm", is part of a name.
 _WATTS = re.compile(r"(?<![a-z\d])(?<!\d )(?:([kmg])w|(?<=[(\[])w(?=h?[)\]])|^w(?=h?$))(hr?)?(?![a-z])")
@@ -41,6 +42,7 @@ _WATTS = re.compile(r"(?<![a-z\d])(?<!\d )(?:([kmg])w|(?<=[(\[])w(?=h?[)\]])|^w(
 def unit_in(text: str) -> Unit | None:
     """The unit that a column's name, a cell or a phrase states."""
     text = re.sub(r"(?<=[a-z])(?=[kKMG][Ww]|[A-Z]{3}$|Eur$)|(?<=\d)_", "|", text).replace("_", " ").lower()
+    text = re.sub(r"(?<=w)h ?(?:/|per) ?h(?:our|r)?\b", "", re.sub(r"(?<=[kmg]w)[-·⋅* ]h\b", "h", text))
     money = re.search(_CURRENCY, text)
     currency = _SYMBOLS.get(money[0], money[0].upper()) if money else ""
     if price := _PER_ENERGY.search(text):
@@ -48,7 +50,7 @@ def unit_in(text: str) -> Unit | None:
         name = f"{price['small'] or currency} per {prefix}Wh".strip()
         return Unit(name, PRICE, (0.01 if price["small"] else 1) / mwh, currency=currency)
     if currency:
-        return Unit(f"{currency} per MWh", PRICE, currency=currency)
+        return Unit(f"{currency} per MWh", PRICE, currency=currency, assumed=True)
     if watts := _WATTS.findall(text):
         (prefix, factor), energy = _PREFIXES[watts[-1][0]], bool(watts[-1][1])
         return Unit(f"{prefix}Wh a step" if energy else f"{prefix}W", POWER, factor, energy)

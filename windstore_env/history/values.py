@@ -21,6 +21,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 _SUMMARY = re.compile(
     r"(?:sub|grand )?(?:total|sum|min|max|av[eg]|mean|peak|off.?peak|base|gesamt|mittel)|#", re.I
 )
+_SHARE = re.compile(r"%|percent|factor|\bp\.u\b|normali[sz]ed", re.IGNORECASE)
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 _SPEED_SENTINELS = (-99.0, -99.9, 99.9, 999.0, 999.9, 9999.0, 99999.0)
 
@@ -57,7 +58,8 @@ def read_values(
         if marked.any() and (kind != units.PRICE or not (values[~marked] < sentinel / 2).any()):
             values[marked] = np.nan
             findings.doubts.append(
-                f"{table.name}: {sentinel:g} in {quoted(column.title)} was read as missing, {marked.sum()} time(s)."
+                f"{table.name}: {sentinel:g} in {quoted(column.title)} was read as missing, "
+                f"{marked.sum()} time(s)."
             )
     return values, unit
 
@@ -66,20 +68,18 @@ def _check_untimed_rows(table: Table, column: Column, timeline: Timeline, findin
     """Totals, footers and repeated headers are left out. Any other value without a time is a fault."""
     cells, last_timed = table.cells(column), np.flatnonzero(timeline.valid)[-1]
     untimed = np.flatnonzero(~timeline.valid)
-    stray = cells.take(untimed)
-    numeric = stray.test(is_number)
-    other_name = stray.test(
-        {label for other in table.columns for label in other.labels}.difference(column.labels).__contains__
-    )
+    # A header that returns with its columns in another order would otherwise pass for a plain repeat.
+    other_names = {label for other in table.columns for label in other.labels} - set(column.labels)
+    suspect = cells.take(untimed).test(lambda text: is_number(text) or text in other_names)
     left_out = []
-    for row in untimed[numeric | other_name].tolist():
+    for row in untimed[suspect].tolist():
         times = [table.cells(each).at(row) for each in timeline.columns]
         written = " ".join(times).strip()
         is_footer = row > last_timed and not written[:1].isdigit()
         if not is_footer and not any(map(_SUMMARY.match, [*times, table.cells(table.columns[0]).at(row)])):
             raise InputError(
-                f"{table.place(row)} has a value, but {quoted(written)} in {quoted(timeline.title)} is no date "
-                "and time. Correct it, or delete the row."
+                f"{table.place(row)} has a value, but {quoted(written)} in {quoted(timeline.title)} is "
+                "no date and time. Correct it, or delete the row."
             )
         left_out.append(row)
     if left_out:
@@ -105,9 +105,10 @@ def _decimal_mark(
     example = quoted(cells.texts[int((numbers.unsettled != "").argmax())])
     if not proven and len(open_marks) == 1:
         (mark,) = open_marks
-        if mark == "." and table.separator == "," and (hints.is_history or not _shows_thousands(numbers)):
+        thousands = any(map(_shows_thousands, columns))
+        if mark == "." and table.separator == "," and (hints.is_history or not thousands):
             return mark
-        if any(map(_shows_thousands, columns)):
+        if thousands:
             findings.doubts.append(f"{table.name}: {example} was read as thousands, not as a decimal number.")
             return "," if mark == "." else "."
         all_marked = not np.nan_to_num(numbers.values[numbers.unsettled == ""]).any()
@@ -145,30 +146,26 @@ def _unit(
         return given
     named = [units.unit_in_name(level, kind) for level in reversed(column.levels)]
     beside = [other for other in table.columns if key(other.name) in ("unit", "units", "einheit", "uom")]
-    of_cells = set(map(units.unit_in, in_cells))
-    of_name = {next((unit for unit in named if unit and unit.kind == kind), None)}
-    for stated in (
-        # A currency sign in the cells does not say per what.
-        *(
-            (of_name, of_cells)
-            if kind == units.PRICE and not any("/" in text for text in in_cells)
-            else (of_cells, of_name)
-        ),
+    places = [
+        set(map(units.unit_in, in_cells)),
+        *({unit} for unit in named),
         {units.unit_in(text) for other in beside for text in table.cells(other).take(rows).texts},
         units.units_in_notes(table.notes, column.labels[-1] if column.labels else ""),
-    ):
-        fitting = sorted(unit for unit in stated if unit and unit.kind == kind)
-        if len({(unit.factor, unit.per_step) for unit in fitting}) > 1 and not given:
+    ]
+    fitting = [sorted(unit for unit in place if unit and unit.kind == kind) for place in places]
+    for stated in ([unit for unit in place if not unit.assumed] for place in fitting):
+        if len({(unit.factor, unit.per_step) for unit in stated}) == 1:
+            return stated[0]
+        if stated and not given:
             raise InputError(
-                f"{table.name} gives {quoted(column.title)} in several units: {listed(u.name for u in fitting)}. "
-                "Keep the rows of one with --where, or give --unit."
+                f"{table.name} gives {quoted(column.title)} in several units: "
+                f"{listed(unit.name for unit in stated)}. Keep the rows of one with --where, or give --unit."
             )
-        if fitting:
-            return given if given and len(fitting) > 1 else fitting[0]
-    if other_kind := next(filter(None, [*named, *of_cells]), None):
+    if unit := given or next((place[0] for place in fitting if place), None):
+        return unit
+    if any(named) or in_cells or _SHARE.search(column.name):
         findings.doubts.append(
-            f"{table.name}: {quoted(column.title)} is in {other_kind.name}, which is no unit of {kind}. "
-            "Its values were taken as they stand: check that it is the right column."
+            f"{table.name}: {quoted(column.title)} does not seem to be a {kind}. Its values were taken as "
+            "they stand: check that it is the right column."
         )
-    standard = units.STANDARD[kind]
-    return given or standard._replace(name=f"{standard.name} (assumed)")
+    return units.STANDARD[kind]._replace(assumed=True)

@@ -45,8 +45,8 @@ def command(
     """Join publishers' exports into an hourly history, and say how they were read.
 
     FILE is a CSV file, a workbook, a zip, a folder or a quoted pattern. COLUMN is a name or a unique part of
-    one. The options from --where on settle what a file leaves open. They apply to every file that they fit, or
-    to one after a prefix: --tz wind:UTC, --where prices.csv:Zone=DK1. Without -o nothing is written.
+    one. The options from --where on settle what a file leaves open. They apply to every file that they fit,
+    or to one after a prefix: --tz wind:UTC, --where prices.csv:Zone=DK1. Without -o nothing is written.
 
     Limits: 250 MB a file, 500 MB unpacked, 8 million rows, 30 years.
     """
@@ -104,7 +104,8 @@ def _lines(account: Mapping[str, Any], out: Path | None) -> Iterator[str]:
         yield f"  step    {steps} minutes"
         yield f"  unit    {read['unit']}"
         yield f"  gaps    {_gaps(read)}"
-        yield f"  values  {read['min']:,.2f} to {read['max']:,.2f} {_unit_written(name)}, mean {read['mean']:,.3f}"
+        yield f"  values  {read['min']:,.2f} to {read['max']:,.2f} {read['written_unit']}"
+        yield f"  mean    {read['mean']:,.3f}"
         yield from (f"  note    {note}" for note in read["notes"])
     yield (
         f"Wrote {out}: {_period(account)}."
@@ -126,10 +127,3 @@ def _gaps(read: Mapping[str, Any]) -> str:
     shown = ", ".join(f"{gap['hours']:,} h from {gap['first']}" for gap in longest)
     more = f", and {len(read['gaps']) - _GAPS_SHOWN:,} more" if len(read["gaps"]) > _GAPS_SHOWN else ""
     return f"{read['missing_hours']:,} hour(s) missing: {shown}{more}"
-
-
-def _unit_written(name: str) -> str:
-    from windstore_env.history.reading import kind_of
-    from windstore_env.history.units import STANDARD
-
-    return STANDARD[kind_of(name)].name
