@@ -19,7 +19,7 @@ def headline(result: SweepResult) -> str:
     )
     shares: dict[str, list[float]] = {}
     for each in result.configurations():
-        if (share := each.mean("captured")) is not None:
+        if (share := each.mean("captured")) is not None and "bound" not in each.values("kind"):
             shares.setdefault(each.policy, []).append(share)
     spans = ", ".join(f"{policy} {_span(values)}" for policy, values in shares.items())
     return (
