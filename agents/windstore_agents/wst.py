@@ -32,6 +32,7 @@ class WSTAids(Aids):
         floor = max(problem.price.volatility, 1e-6)
         self._usual_price = np.maximum(_mean_ahead(np.abs(seasonal), 24), floor)
         self._prices_ahead = [_mean_ahead(seasonal, hours) / self._usual_price for hours in _LOOK_AHEAD_HOURS]
+        self._has_outlook = problem.outlook_hours >= 24
         self._storage_mwh = problem.storage_mwh or 1.0
         self._move_mwh = min(problem.rate_mwh, problem.line_mw) or 1.0
         self._farm_mw = processes(problem).wind_mw.max() or 1.0
@@ -59,13 +60,15 @@ class WSTAids(Aids):
             xp.asinh(seen.price_deviation / usual * 2),
             xp.sin(angle),
             xp.cos(angle),
-            *((xp.lookup(table, seen.hours_left) - 1) * 4 for table in self._prices_ahead),
+            *(ratio * 4 for ratio in self._rises_ahead(observed, xp)),
         )
 
     def action(self, observed: Values, choice: Values, xp: Ops) -> Values:
         seen = Observation.of(observed)
         usual = self._usual(seen, xp)
         expected = usual + _LASTING_DEVIATION * seen.price_deviation * seen.price_scale
+        if self._has_outlook:
+            expected = (expected + _mean_price_ahead(observed, 24)) * 0.5
         worth = xp.maximum(expected, 0.25 * usual) * (1 + choice[0])
         return self.problem.action_for(self._best_move_mwh(seen, worth, usual, xp), seen.price, xp)
 
@@ -89,6 +92,14 @@ class WSTAids(Aids):
         saleable_mwh = xp.minimum(seen.level_mwh, self._move_mwh * seen.hours_left)
         falling = 1 + _FALL_WHEN_FULL / 2 * (1 - saleable_mwh / self._storage_mwh)
         return self._book_price(seen, xp) * saleable_mwh * falling
+
+    def _rises_ahead(self, observed: Values, xp: Ops) -> Values:
+        """How far the next few hours' prices lie above the next day's, as shares of the usual price."""
+        seen = Observation.of(observed)
+        if not self._has_outlook:
+            return [xp.lookup(table, seen.hours_left) - 1 for table in self._prices_ahead]
+        day, usual = _mean_price_ahead(observed, 24), self._usual(seen, xp)
+        return [xp.asinh((_mean_price_ahead(observed, hours) - day) / usual) for hours in _LOOK_AHEAD_HOURS]
 
     def _usual(self, seen: Observation, xp: Ops) -> Value:
         return xp.lookup(self._usual_price, seen.hours_left) * _scale(seen, xp)
@@ -114,6 +125,13 @@ def aids(problem: WST) -> Aids:
 
 def _scale(seen: Observation, xp: Ops) -> Value:
     return xp.maximum(seen.price_scale, 1e-3)
+
+
+def _mean_price_ahead(observed: Values, hours: int) -> Value:
+    """From the outlook, which on a history knows the day-ahead prices. A few of its hours are enough."""
+    first, stride = len(Observation._fields) + 1, max(hours // 6, 1)
+    prices = observed[first + stride // 2 : first + hours : stride]
+    return sum(prices[1:], prices[0]) / len(prices)
 
 
 def _mean_ahead(values: Array, hours: int) -> Array:
