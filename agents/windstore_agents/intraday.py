@@ -35,10 +35,14 @@ class IntradayAids(Aids):
         self._move_mwh = plant.rate_mwh or 1.0
         self._error_mwh = day.error_mwh or 1.0
         self._factor_deviations = np.sqrt(day.dynamics.covariances()[-1].diagonal()).tolist()
+        # A slow battery holds its energy for longer, so it looks further ahead and across more of the curve.
+        slowness = min(self._usable_mwh / self._move_mwh, 12.0) ** 0.5
+        self._leads = [round(lead * slowness) for lead in _LEADS]
+        self._fall = _FALL_WHEN_FULL * slowness * self._usual_price
         price_decay = day.dynamics.decay[problem.production.count :].mean()
-        self._lasting_deviation = float(price_decay ** np.array(_LEADS) @ _LEAD_WEIGHTS)
+        self._lasting_deviation = float(price_decay ** np.array(self._leads) @ _LEAD_WEIGHTS)
         # Tables by hour, for a problem that observes no outlook.
-        self._prices_ahead = [np.roll(day.means[:, 1], -lead) for lead in _LEADS]
+        self._prices_ahead = [np.roll(day.means[:, 1], -lead) for lead in self._leads]
         self.reward_unit = 0.15 * self._move_mwh * self._usual_price
 
     def features(self, observed: Values, xp: Ops) -> Values:
@@ -65,7 +69,7 @@ class IntradayAids(Aids):
         seen, problem, plant = Observation.of(observed), self.problem, self.problem.plant
         worth = self._expected_price(seen, self._ahead(observed, xp), xp)
         worth = worth + choice[0] * (_CHOICE_REACH * self._usual_price)
-        mwh_per_price = self._usable_mwh / (_FALL_WHEN_FULL * self._usual_price)
+        mwh_per_price = self._usable_mwh / self._fall
         to_half = 0.5 * (plant.lowest_mwh + plant.highest_mwh) - seen.level_mwh
         margin = plant.spread * abs(seen.price)
 
@@ -81,7 +85,8 @@ class IntradayAids(Aids):
         change = xp.clip(untraded, change_at(seen.price + margin), change_at(seen.price - margin))
         # What cannot be sold in the hours that remain would be lost.
         unsaleable = seen.level_mwh - plant.lowest_mwh - plant.rate_mwh * (seen.hours_left - 1)
-        change = xp.where(seen.price > 0, xp.minimum(change, -unsaleable), change)
+        worth_selling = (seen.price - margin) * plant.discharge_efficiency > plant.wear_per_mwh
+        change = xp.where(worth_selling, xp.minimum(change, -unsaleable), change)
         return problem.action_for(seen, change, xp)
 
     def uncontrolled_cash(self, observed: Values, info: Mapping[str, Value], xp: Ops) -> Value:
@@ -93,13 +98,13 @@ class IntradayAids(Aids):
         """The day-ahead price, falling as the battery fills."""
         seen = Observation.of(observed)
         stored_mwh = seen.level_mwh - self.problem.min_level_mwh
-        falling = 0.5 * _FALL_WHEN_FULL * self._usual_price * (1 - stored_mwh / self._usable_mwh)
+        falling = 0.5 * self._fall * (1 - stored_mwh / self._usable_mwh)
         return stored_mwh * (seen.day_ahead_price + falling)
 
     def _ahead(self, observed: Values, xp: Ops) -> Values:
         if self.problem.outlook:
             prices = self.problem.day.outlook_in(observed)[1]
-            return [prices[lead - 1] for lead in _LEADS]
+            return [prices[lead - 1] for lead in self._leads]
         return [xp.lookup(table, Observation.of(observed).hour_of_day) for table in self._prices_ahead]
 
     def _expected_price(self, seen: Observation, ahead: Values, xp: Ops) -> Value:

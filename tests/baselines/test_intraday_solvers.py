@@ -91,11 +91,10 @@ def test_without_uncertainty_dp_is_the_linear_program():
 def test_quantization_solves_several_factors():
     # Two factors with one reversion and half the variance each add up to the default's one.
     split = Intraday.create({"production.reversion": [3.85, 3.85], "production.factor_volatility": 0.5**0.5})
-    found, exact, drawn = solve(split, nodes=300, paths=30_000), solve(Intraday()), days(split, 4000)
-    assert found.kind == "approximation"
+    found, exact = solve(split, "quantization", nodes=300, paths=30_000), solve(Intraday())
+    assert (found.kind, solve(split).kind) == ("estimate", "bound")
     assert found.gain == pytest.approx(exact.gain, rel=0.03)
-    gains = found.profits(drawn, 1.0) - solve(split, "no-storage").profits(drawn, 1.0)
-    assert_mean_is(gains, exact.gain, slack=0.02 * exact.gain)
+    assert found.value == pytest.approx(exact.value, abs=0.02 * exact.gain + 3 * found.stderr)
     with pytest.raises(InputError, match="use the method quantization"):
         solve(split, "dp")
 

@@ -270,10 +270,15 @@ class Intraday(Problem):
 
     def history_caveats(self, history: History) -> tuple[str, ...]:
         stand_in = "real-time" if history.has("real_time_price") else "regulating"
-        return (
+        caveats = [
             f"The {stand_in} price stands in for the intraday one, and is seen before the hour is traded, "
-            "as is the hour's production. A real trader would see neither until later.",
-        )
+            "as is the hour's production. A real trader would see neither until later."
+        ]
+        if self.bids == "optimal":
+            caveats.append(
+                "Each refit changes the bids, so perfect foresight with the first ones is no strict bound."
+            )
+        return tuple(caveats)
 
     def replay(self, history: History, first_hour: int) -> Replay:
         from windstore_env.intraday import on_history

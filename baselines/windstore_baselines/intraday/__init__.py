@@ -20,7 +20,7 @@ def catalogue(problem: Intraday) -> Catalogue:
             NO_STORAGE: NoStorage,
             PERFECT_FORESIGHT: PerfectForesight,
         },
-        optimum=solver,
+        optimum="dp" if one_factor_each else PERFECT_FORESIGHT,
         leading=(solver,),
         leading_on_history=(solver,),
     )

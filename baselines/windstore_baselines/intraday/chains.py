@@ -137,12 +137,18 @@ def _normal_weights(points: Array, means: Array, deviation: float, cells: Array 
 
 
 def grid_for(problem: Intraday, bids: Array, points: tuple[int, int]) -> Grid:
-    """A grid that resolves the narrow range of surpluses which a small battery can absorb."""
+    """A grid of about `points`, laid out for the battery's size.
+
+    A small battery absorbs a narrow range of surpluses, so nodes crowd there. A large one earns mostly from
+    the price, so that axis gets more of them.
+    """
     day = problem.day
     mean, scale = day.means[:, 0], day.scales[:, 0]
     no_surplus = np.divide(bids - mean, scale, np.zeros(HOURS), where=scale > 0)
-    crowding = min(max(1 - problem.plant.rate_mwh / day.error_mwh, 0.0), 0.99) if day.error_mwh else 0.0
-    return Grid(day.dynamics, points, no_surplus, crowding)
+    size = problem.plant.rate_mwh / day.error_mwh if day.error_mwh else math.inf
+    to_price = min(max(size / 3, 1.0), 2.5)
+    shape = round(points[0] / to_price), round(points[1] * to_price)
+    return Grid(day.dynamics, shape, no_surplus, crowding=min(max(1 - size, 0.0), 0.99))
 
 
 class Quantized(Chain):

@@ -12,7 +12,7 @@ import numpy as np
 from windstore_baselines.intraday.chains import Chain, Grid, grid_for, quantized
 from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, aligned_levels
 from windstore_baselines.intraday.kernels import best_changes
-from windstore_baselines.intraday.no_storage import model_bids, profit_without_storage
+from windstore_baselines.intraday.no_storage import NoStorage, model_bids, profit_without_storage
 from windstore_baselines.solution import Kind, PolicySolution
 from windstore_env.errors import InputError
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS, Observation
@@ -39,11 +39,14 @@ class _ChainPolicy(PolicySolution):
 
     @cached_property
     def estimate(self) -> Estimate:
+        return self._on_chain()
+
+    def _on_chain(self) -> Estimate:
         return Estimate(profit_without_storage(self.problem, self.bids)[0] + self.gain, 0.0)
 
     def details(self) -> dict[str, Any]:
         return {
-            "storage_gain": self.gain,
+            "gain_on_chain": self.gain,
             "bids_mwh": self.bids.tolist(),
             "nodes": self.chain.nodes,
             "levels": self.levels,
@@ -134,6 +137,7 @@ class Quantization(_ChainPolicy):
     """The paper's method for any number of factors: Lloyd grids with simulated transitions."""
 
     kind: Kind = "approximation"
+    simulated_steps = 600_000
 
     def __init__(
         self, problem: Intraday, nodes: int = NODES, levels: int = 20, paths: int | None = None
@@ -143,6 +147,18 @@ class Quantization(_ChainPolicy):
         paths = max(PATHS * nodes // NODES, 10_000) if paths is None else paths
         _check_whole("paths", paths, nodes, _MAX_PATHS)
         super().__init__(problem, quantized(problem.day.dynamics, nodes, paths), levels)
+        if len(problem.day.factor_names) > 2:
+            self.kind = "estimate"
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        # In more than two dimensions the cells are wide, so the chain forgets faster than the factors do
+        # and overstates the gain, by a tenth or so with four. What the policy earns is a safer figure.
+        return (
+            self.simulate(paired_with=NoStorage(self.problem))
+            if self.kind == "estimate"
+            else self._on_chain()
+        )
 
 
 def _grids(problem: Intraday, refinement: float) -> tuple[Grid, int]:

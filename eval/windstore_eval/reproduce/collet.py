@@ -86,7 +86,7 @@ def _size_findings(setup: Setup, results: Results) -> Findings:
 def _calm_gains() -> list[float]:
     """With half the forecast error, the battery has less to absorb and more of its gain is arbitrage."""
     calm = Intraday().replace(production={"volatility": Intraday().production.volatility[0] / 2})
-    return [solve(calm.replace(spread=spread)).details()["storage_gain"] for spread in _SPREADS]
+    return [solve(calm.replace(spread=spread)).details()["gain_on_chain"] for spread in _SPREADS]
 
 
 def _table_jobs(setup: Setup) -> dict[Any, Job]:
@@ -174,9 +174,9 @@ def _quantized() -> dict[str, float]:
     # The first solve builds the chain, so the second is the backward pass alone.
     solve(Intraday(), "quantization")
     began = time.process_time()
-    gain = solve(Intraday(), "quantization", levels=20).details()["storage_gain"]
+    gain = solve(Intraday(), "quantization", levels=20).details()["gain_on_chain"]
     seconds = time.process_time() - began
-    return {"seconds": seconds, "error": gain / solve(Intraday()).details()["storage_gain"] - 1}
+    return {"seconds": seconds, "error": gain / solve(Intraday()).details()["gain_on_chain"] - 1}
 
 
 def _quantization_findings(setup: Setup, results: Results) -> Findings:
