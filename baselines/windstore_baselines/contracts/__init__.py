@@ -1,24 +1,39 @@
 """The methods for the contract markets."""
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, Catalogue
+from windstore_baselines.contracts.certify import Certificate
 from windstore_baselines.contracts.dp import OptimalPolicy, ThresholdPolicy
 from windstore_baselines.contracts.foresight import PerfectForesight
+from windstore_baselines.contracts.lattice import has_exact_lattice
+from windstore_baselines.contracts.lq import Affine, Lookahead
+from windstore_baselines.contracts.mpc import Mpc, StochasticMpc
 from windstore_baselines.contracts.newsvendor import ForecastBid, Newsvendor, NoStorage
+from windstore_baselines.contracts.rule import DecisionRule
+from windstore_baselines.contracts.small_battery import LinearBound, SmallBattery
 from windstore_env.contracts.base import ContractMarket
 
 
 def catalogue(problem: ContractMarket) -> Catalogue:
-    exact = problem.market.tied
+    exact = has_exact_lattice(problem)
+    strongest = "dp" if exact else "decision-rule"
     return Catalogue(
         methods={
             "dp": OptimalPolicy,
             "threshold": ThresholdPolicy,
+            "certify": Certificate,
+            "decision-rule": DecisionRule,
+            "stochastic-mpc": StochasticMpc,
+            "mpc": Mpc,
+            "lookahead": Lookahead,
+            "lq": Affine,
+            "small-battery": SmallBattery,
             "newsvendor": Newsvendor,
             "forecast": ForecastBid,
             NO_STORAGE: NoStorage,
             PERFECT_FORESIGHT: PerfectForesight,
+            "linear-bound": LinearBound,
         },
-        optimum="dp" if exact else PERFECT_FORESIGHT,
-        leading=("dp",) if exact else ("newsvendor",),
-        leading_on_history=("forecast",),
+        optimum="dp" if exact else "certify",
+        leading=(strongest, "lookahead", "small-battery"),
+        leading_on_history=("mpc", "small-battery", "forecast"),
     )

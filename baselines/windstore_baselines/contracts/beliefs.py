@@ -31,24 +31,32 @@ class Beliefs(NamedTuple):
         return self.wind_mwh + self.wind_scale * departure
 
 
+def model_beliefs(problem: ContractMarket, phase: Array, forward: Array) -> Beliefs:
+    """For deliveries at these steps of the day, sold at these prices."""
+    market = problem.market
+    return Beliefs(
+        problem, phase, market.wind_mean[phase], 1.0, forward, *market.imbalance_means(phase, forward)
+    )
+
+
 def beliefs_at(problem: ContractMarket, seen: Observation, leads: Array) -> Beliefs:
     """`leads` count steps from now, and are at least 1."""
     market, outlook = problem.market, seen.outlook
     phase = (phase_of(problem, seen) + leads[:, None]) % problem.period
-    wind, forward = market.wind_mean[phase], market.forward_mean[phase]
+    forward = market.forward_mean[phase]
     if market.tied:
         known = leads <= problem.delay
         forward[known] = np.concatenate([seen.contract_prices, seen.forward_prices])[leads[known]]
-    buy, sell = market.imbalance_means(phase, forward)
+    modelled = model_beliefs(problem, phase, forward)
     if outlook is None:
-        return Beliefs(problem, phase, wind, 1.0, forward, buy, sell)
+        return modelled
 
     # Past the outlook's end, its last day repeats.
     days_beyond = np.maximum(-((len(outlook.wind_mwh) - leads) // problem.period), 0)
     rows = leads - 1 - days_beyond * problem.period
     wind, expected = np.asarray(outlook.wind_mwh)[rows], np.asarray(outlook.forward_price)[rows]
     scale = np.minimum(outlook.wind_spread, wind / np.maximum(market.wind_spread[phase], 1e-9))
-    premium, markdown = buy - forward, forward - sell
+    premium, markdown = modelled.buy_price - forward, forward - modelled.sell_price
     buy = expected + np.maximum(premium + outlook.buy_shift, np.minimum(premium, _LEAST_GAP * premium))
     sell = expected - np.maximum(markdown - outlook.sell_shift, np.minimum(markdown, _LEAST_GAP * markdown))
     return Beliefs(problem, phase, wind, scale, expected, np.maximum(buy, sell), sell)
@@ -57,3 +65,29 @@ def beliefs_at(problem: ContractMarket, seen: Observation, leads: Array) -> Beli
 def beliefs_on_offer(problem: ContractMarket, seen: Observation) -> Beliefs:
     """For the deliveries that can be contracted now."""
     return beliefs_at(problem, seen, problem.delay + np.arange(problem.bids))
+
+
+def contracted(problem: ContractMarket, phase: Array, leads: Array) -> Array:
+    """Whether the delivery at each lead was contracted before this step: shape (leads, batch)."""
+    return problem.market.lead[(phase + leads[:, None]) % problem.period] > leads[:, None]
+
+
+def wind_news(problem: ContractMarket, seen: Observation) -> Array:
+    """How far the outlook's wind is above the model's, from one step ahead to the last contract on offer.
+
+    A policy made for the model follows the outlook by taking this off the queue and adding it to its bids.
+    It is zero for deliveries that are neither contracted nor on offer.
+    """
+    if seen.outlook is None:
+        return np.zeros((problem.queue_length, 1))
+    leads = np.arange(1, problem.queue_length + 1)
+    beliefs, market = beliefs_at(problem, seen, leads), problem.market
+    return (beliefs.wind_mwh - market.wind_mean[beliefs.phase]) * (
+        market.lead[beliefs.phase] >= leads[:, None]
+    )
+
+
+def queue_net_of(news: Array, problem: ContractMarket, seen: Observation) -> Array:
+    """The contracts due from one step ahead on, less the `wind_news` of their deliveries."""
+    made = contracted(problem, phase_of(problem, seen), np.arange(1, problem.queue_length))
+    return np.asarray(seen.contracts_mwh)[1:] - made * news[:-1]

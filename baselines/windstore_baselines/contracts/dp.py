@@ -11,7 +11,7 @@ A day of these steps is a contraction with factor γ = β^period. If it changes 
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +19,11 @@ from windstore_baselines.contracts.dp_kernel import step_back
 from windstore_baselines.contracts.lattice import Lattice, locate, moves
 from windstore_baselines.contracts.policy import (
     ContractPolicy,
-    balancing_level,
-    break_even,
+    Thresholds,
+    level_between,
     phase_of,
-    reachable,
     real_time_cash,
+    thresholds_of,
 )
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket, Observation
@@ -34,13 +34,6 @@ from windstore_env.statistics import Estimate
 _MAX_DAYS = 2000
 # Slopes within this share of a price count as equal to it.
 _TIE = 1e-9
-
-
-class Thresholds(NamedTuple):
-    """Buy to fill the battery up to `lower`, and sell what would fill it past `upper`."""
-
-    lower_mwh: Array
-    upper_mwh: Array
 
 
 class OptimalPolicy(ContractPolicy):
@@ -145,15 +138,10 @@ class OptimalPolicy(ContractPolicy):
         levels = self.lattice.levels
         slopes = np.diff(by_level, axis=1) / np.diff(levels)
 
-        def threshold(price: Array) -> Array:
-            # With losses or wear, the level stays put between where charging and discharging pay.
-            charge_to, discharge_to = (
-                levels[(slopes > (worth + _TIE * np.abs(worth))[:, None]).sum(axis=1)]
-                for worth in break_even(self.problem, price)
-            )
-            return np.clip(seen.level_mwh, charge_to, discharge_to)
+        def level_worth(price: Array) -> Array:
+            return levels[(slopes > (price + _TIE * np.abs(price))[:, None]).sum(axis=1)]
 
-        return Thresholds(threshold(seen.buy_price), threshold(seen.sell_price))
+        return thresholds_of(self.problem, seen, level_worth)
 
 
 class ThresholdPolicy(OptimalPolicy):
@@ -171,8 +159,7 @@ class ThresholdPolicy(OptimalPolicy):
         return OptimalPolicy(self.problem) if self.lattice.exact else super().reference()
 
     def _next_level(self, seen: Observation, by_level: Array) -> Array:
-        wanted = np.clip(balancing_level(self.problem, seen), *self._thresholds(seen, by_level))
-        return reachable(self.problem, seen.level_mwh, wanted)
+        return level_between(self.problem, seen, self._thresholds(seen, by_level))
 
 
 def _nearest(grid: Array, values: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windstore_baselines.contracts.foresight_kernel import best_profits
-from windstore_baselines.contracts.policy import warn_of_arbitrage
+from windstore_baselines.contracts.policy import warn_of_arbitrage, whole_days
 from windstore_baselines.solution import Kind, Solution
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.noise import reserved_seed
@@ -97,10 +97,6 @@ def average_profit_limit(problem: ContractMarket) -> AverageLimit:
     buy, sell = market.imbalance_at(market.phases, forward, ends, ends)
     top = max(float(forward.max()), 0.0)
     return AverageLimit(float(market.wind_mean.mean()) * top, bool(sell.max() <= top <= buy.min()))
-
-
-def whole_days(problem: ContractMarket, steps: int) -> int:
-    return -(-steps // problem.period) * problem.period
 
 
 def deliveries_of(problem: ContractMarket, scenarios: Scenarios, discount: float) -> tuple[Deliveries, Array]:

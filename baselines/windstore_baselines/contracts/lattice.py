@@ -7,6 +7,7 @@ off-grid point that leaves no imbalance, or to its ramp limits, with the value i
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -140,6 +141,14 @@ class Lattice:
             f"dp would need {count} states, {cause}. "
             "Use certify for the optimum's bracket, or decision-rule, stochastic-mpc, mpc, lookahead or lq."
         )
+
+
+@lru_cache(maxsize=64)
+def has_exact_lattice(problem: ContractMarket) -> bool:
+    try:
+        return problem.market.tied and Lattice(problem).exact
+    except InputError:
+        return False
 
 
 def moves(problem: ContractMarket, levels: Array, start: Array, surplus: Array, on_grid: bool) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windstore_baselines.contracts.beliefs import Beliefs, beliefs_on_offer
+from windstore_baselines.contracts.beliefs import Beliefs, beliefs_on_offer, model_beliefs
 from windstore_baselines.contracts.policy import ContractPolicy
 from windstore_baselines.solution import Kind
 from windstore_env.contracts.base import ContractMarket, Observation
@@ -31,8 +31,8 @@ class Newsvendor(ContractPolicy):
         problem, market, total = self.problem, self.problem.market, 0.0
         for phase in range(problem.period):
             forward, chances = market.forward_points(phase, _FORWARD_POINTS)
-            buy, sell = market.imbalance_means(phase, forward)
-            contract = best_contracts(problem, np.full(len(forward), phase), forward)
+            beliefs = model_beliefs(problem, np.full(len(forward), phase), forward)
+            buy, sell, contract = beliefs.buy_price, beliefs.sell_price, quantile_contracts(beliefs, forward)
             lead = int(market.lead[phase])
             cost = sell * contract + (buy - sell) * market.mean_shortfall(phase, contract)
             # Selling all the wind as surplus, and what a contract adds to that, each from its first day on.
@@ -56,19 +56,11 @@ class ForecastBid(ContractPolicy):
 def newsvendor_bids(problem: ContractMarket, seen: Observation) -> Array:
     if not problem.bidding(np.rint(seen.step_of_day)).any():
         return np.zeros(np.shape(seen.forward_prices))
-    return _quantile_contracts(beliefs_on_offer(problem, seen), np.asarray(seen.forward_prices))
+    return quantile_contracts(beliefs_on_offer(problem, seen), np.asarray(seen.forward_prices))
 
 
-def best_contracts(problem: ContractMarket, phase: Array, forward: Array) -> Array:
-    """The model's newsvendor contracts for delivery at these steps of the day."""
-    market = problem.market
-    beliefs = Beliefs(
-        problem, phase, market.wind_mean[phase], 1.0, forward, *market.imbalance_means(phase, forward)
-    )
-    return _quantile_contracts(beliefs, forward)
-
-
-def _quantile_contracts(beliefs: Beliefs, forward: Array) -> Array:
+def quantile_contracts(beliefs: Beliefs, forward: Array) -> Array:
+    """Equation (13) under these beliefs."""
     problem, cap = beliefs.problem, beliefs.problem.max_contract_mwh
     to_delivery = problem.discount ** problem.market.lead[beliefs.phase]
     gain, spread = forward - to_delivery * beliefs.sell_price, beliefs.buy_price - beliefs.sell_price

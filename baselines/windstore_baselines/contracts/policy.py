@@ -5,12 +5,14 @@ settled, and repeating that half for ever multiplies its discounted profit by 1 
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from windstore_baselines.solution import PolicySolution, Solution
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.errors import warn
+from windstore_env.errors import InputError, warn
 from windstore_env.noise import reserved_seed
 from windstore_env.ops import ARRAYS, Array, Value, Values
 from windstore_env.policy import Predictor
@@ -19,6 +21,13 @@ from windstore_env.scenarios import Scenarios, scenario_batches
 from windstore_env.statistics import Estimate, mean_of
 
 _MIN_EPISODES = 8
+
+
+class Thresholds(NamedTuple):
+    """Buy to fill the battery up to `lower`, and sell what would fill it past `upper`."""
+
+    lower_mwh: Array
+    upper_mwh: Array
 
 
 class ContractPolicy(PolicySolution):
@@ -57,8 +66,9 @@ class ContractPolicy(PolicySolution):
 
 def long_run(problem: ContractMarket, settling_steps: int) -> ContractMarket:
     """The problem with episodes of two halves, each of whole days."""
-    days = -(-max(settling_steps, 3 * problem.queue_length) // problem.period)
-    return problem.replace(episode_steps=2 * days * problem.period)
+    return problem.replace(
+        episode_steps=2 * whole_days(problem, max(settling_steps, 3 * problem.queue_length))
+    )
 
 
 def long_run_profits(problem: ContractMarket, policy: Predictor | Solution, scenarios: Scenarios) -> Array:
@@ -83,6 +93,16 @@ def warn_of_arbitrage(problem: ContractMarket) -> None:
         )
 
 
+def whole_days(problem: ContractMarket, steps: int) -> int:
+    return -(-steps // problem.period) * problem.period
+
+
+def checked_count(name: str, count: int, least: int, most: int) -> int:
+    if not isinstance(count, int | np.integer) or not least <= count <= most:
+        raise InputError(f"{name}={count!r} is not valid: give a whole number from {least:,} to {most:,}.")
+    return int(count)
+
+
 def phase_of(problem: ContractMarket, seen: Observation) -> Array:
     return np.rint(seen.step_of_day).astype(np.intp) % problem.period
 
@@ -93,8 +113,23 @@ def reachable(problem: ContractMarket, level: Array, wanted: Value) -> Array:
     return ARRAYS.clip(within, level - problem.rate_mwh, level + problem.rate_mwh)
 
 
-def balancing_level(problem: ContractMarket, seen: Observation) -> Array:
-    return problem.balancing_level(seen.level_mwh, seen.wind_mwh - seen.contracts_mwh[0], ARRAYS)
+def thresholds_of(
+    problem: ContractMarket, seen: Observation, level_worth: Callable[[Array], Array]
+) -> Thresholds:
+    """Theorem 2 of Rao et al. `level_worth(p)` is the level at which one more stored MWh is worth p."""
+
+    def threshold(price: Array) -> Array:
+        # With losses or wear, the level stays put between where charging and discharging pay.
+        charge_to, discharge_to = map(level_worth, break_even(problem, price))
+        return ARRAYS.clip(seen.level_mwh, charge_to, discharge_to)
+
+    return Thresholds(threshold(seen.buy_price), threshold(seen.sell_price))
+
+
+def level_between(problem: ContractMarket, seen: Observation, thresholds: Thresholds) -> Array:
+    """The next level: the battery takes up the imbalance, but stays between the thresholds."""
+    balancing = problem.balancing_level(seen.level_mwh, seen.wind_mwh - seen.contracts_mwh[0], ARRAYS)
+    return reachable(problem, seen.level_mwh, ARRAYS.clip(balancing, *thresholds))
 
 
 def break_even(problem: ContractMarket, price: Value) -> tuple[Value, Value]:
