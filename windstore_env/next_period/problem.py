@@ -126,6 +126,13 @@ class NextPeriodBid(Problem):
         on_history.check_settings(problem.period_minutes, problem.production, production)
         return problem
 
+    def history_caveats(self, history: History) -> tuple[str, ...]:
+        return (
+            f"All energy is paid a fixed tariff of {self.price:g} per MWh, and a shortfall is fined "
+            f"{self.penalty:g}. The history's own prices are not read: set price and penalty to yours.",
+            "The battery has no power limit, and each hour's production is known before the next hour's bid.",
+        )
+
     def for_period(self, start: np.datetime64, hours: int) -> Self:
         return self.replace(periods=hours)
 

@@ -41,7 +41,10 @@ class ProductionModel(Parameters):
         if self.law == "empirical":
             widths = {len(row) for row in self.quantiles_mwh}
             if len(widths) != 1 or not 2 <= max(widths) <= 101:
-                raise ValueError("the empirical law needs equal rows of 2 to 101 quantiles: fit a history")
+                raise ValueError(
+                    "the empirical law needs equal rows of 2 to 101 quantiles. Leave law out: a fit to a "
+                    "history chooses this one by itself"
+                )
             table, anchors = np.array(self.quantiles_mwh), np.array(self.anchors_mwh)
             if len(anchors) != len(table) or (np.diff(anchors) <= 0).any():
                 raise ValueError("anchors_mwh should rise, with one for each row of quantiles_mwh")

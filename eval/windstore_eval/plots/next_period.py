@@ -60,5 +60,5 @@ def _bids_chart(problem: NextPeriodBid, policies: Mapping[str, Predictor]) -> Ch
     return Chart(
         figure,
         "With the battery partly full. A low bid keeps the battery as a reserve against a shortfall, which "
-        "stops paying in the last period.",
+        "stops paying in the last period: there the optimum is the bid without storage.",
     )

@@ -77,6 +77,10 @@ def _cost_jobs(setup: Setup) -> dict[Any, Job]:
     return _size_jobs(setup) | margins
 
 
+def _cost_range(lowest: float, highest: float) -> str:
+    return f"€{max(lowest, 0):,.2f} to €{highest:,.2f}"
+
+
 def _cost_findings(setup: Setup, results: Results) -> Findings:
     """The payoff is concave in the size, so the best size is where one more MWh just pays for itself."""
     terms, sizes = Costs(), np.array(_sizes_mwh(setup))
@@ -90,10 +94,8 @@ def _cost_findings(setup: Setup, results: Results) -> Findings:
     ranges = []
     for discount in _DISCOUNTS:
         highest, lowest = results["margin", discount]
-        daily = f"€{lowest:.2g} to €{highest:.2g} per MWh a day"
-        ranges.append(
-            (f"{discount:g}", daily, f"€{lowest * per_kwh:.2g} to €{highest * per_kwh:.2g} per kWh")
-        )
+        daily, purchase = (_cost_range(lowest * unit, highest * unit) for unit in (1, per_kwh))
+        ranges.append((f"{discount:g}", f"{daily} per MWh a day", f"{purchase} per kWh"))
     claim = Claim(
         "Best battery size, once its cost is counted",
         "4 to 6 MWh",
@@ -151,10 +153,16 @@ def _zero_delay_findings(setup: Setup, results: Results) -> Findings:
     gap_mw = max(usual["owing_gap_mw"], usual["overfull_gap_mw"])
     return Findings(
         [
-            Claim.near("Value without delay, against (38)", usual["formula"], usual["value"], 15, "€{:,.0f}"),
+            Claim.near(
+                "Value without delay, against (38) on our wind",
+                usual["formula"],
+                usual["value"],
+                15,
+                "€{:,.0f}",
+            ),
             Claim.near("Bid without delay, off (34) by at most", 0, gap_mw, 0.01, "{:.2f} MW"),
             Claim.near(
-                "The same with a fine of €5 per MWh and hour",
+                "Bid without delay at a fine of €5 per MWh and hour, off (34) by",
                 0,
                 low["owing_gap_mw"],
                 0.01,
