@@ -100,7 +100,7 @@ class _ChainPolicy(PolicySolution):
         if key(0) not in plan:
             bids = problem.bid_mwh(hours, forecast, ARRAYS)
             # The present hour only carries the expectation back: its own curves play no part in W.
-            planned = [Hour(hour, 0.0, 0.0, 0.0), *map(Hour, hours, forecast, day_ahead, bids)]
+            planned = [Hour(hour, 0.0, 0.0, 0.0), *map(Hour, hours.tolist(), forecast, day_ahead, bids)]
             stages = self._replanning.stages(planned)
             plan = self._plan = {key(leads - back): stage.after for back, stage in enumerate(stages)}
         return self._replanning.chain, plan[key(0)]

@@ -1,6 +1,7 @@
 """Intraday's plots: the day and its bids, and how each policy answers the price and the forecast error."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def _rule_chart(problem: Intraday, policies: Mapping[str, Predictor]) -> Chart:
     for kind, (axis, channel) in enumerate(zip(axes, ("production_mwh", "price"), strict=True)):
         now = _situations(problem, kind)
         for name, policy in policies.items():
-            plant = plant_of(policy, problem)
+            plant = cast(Intraday, plant_of(policy, problem))
             state, row = [(plant.min_level_mwh + plant.storage_mwh) / 2], list(now.values())
             observed = stack_columns(plant.observe(state, row, ARRAYS), len(now[channel]))
             action = policy.predict(observed, deterministic=True)[0].clip(-1, 1)
