@@ -68,7 +68,7 @@ SAME_TABLE = {
     "empty rows": PLAIN.replace("\n", "\n\n , \n"),
     "row of units": f"time,price\nUTC,EUR/MWh\n{BODY}",
     "header over two lines": f'time,"price\n(EUR/MWh)"\n{BODY}',
-    "totals": f"{PLAIN}\nTotal,106.5\n,17.75\nSource: the exchange\n",
+    "totals": f"{PLAIN}\nTotal,106.5\nMean,17.75\nSource: the exchange\n",
     "header repeated": PLAIN.replace(STAMPS[1], f"time,price\n{STAMPS[1]}"),
     "rows repeated": PLAIN + BODY,
     "any order": "time,price\n" + "".join(np.array(BODY.splitlines(True))[[3, 0, 5, 1, 4, 2]]),
@@ -125,6 +125,10 @@ def test_a_mark_before_three_digits_is_settled_by_evidence_or_by_the_user(file):
     assert_reads(imported(file, beside), FIRST, [1234, 987])
     whole = table("time,price", STAMPS[:4], ['"1,230"', "987", "12", "5"])
     assert_reads(imported(file, whole), FIRST, [1230, 987, 12, 5], doubts=1)
+
+
+def test_a_last_value_without_a_time_is_left_out_with_a_warning(file):
+    assert_reads(imported(file, PLAIN + ",106.5\n"), FIRST, values(6), doubts=1)
 
 
 def test_a_lone_sentinel_is_missing_but_a_price_floor_is_not(file):

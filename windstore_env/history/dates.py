@@ -56,7 +56,7 @@ def settle_days(date: Array, spelling: Array, given: str | None, place: str, fin
             first, second, _ = date[open_][0]
             raise InputError(
                 f"{place} has dates such as {first:02}/{second:02}, and nothing shows whether the day or the "
-                "month comes first. Give --dates day-first or --dates month-first."
+                f"month comes first. Give {' or '.join(f'--dates {name}' for name in readings)}."
             )
     return days[np.cumsum(changes) - 1]
 

@@ -36,7 +36,7 @@ def garblings(name: str) -> set[str]:
     spellings = set()
     for written, read in itertools.permutations([*_CODE_PAGES, "cp1250", "cp1254", "cp1257", "mac_roman"], 2):
         with contextlib.suppress(UnicodeError):
-            spellings.add(name.encode(written).decode(read))
+            spellings.add(name.encode(written).decode(read, "replace" if read == "cp1252" else "strict"))
     return spellings
 
 

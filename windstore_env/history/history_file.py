@@ -1,11 +1,10 @@
 """The history format: reading it from a file or a DataFrame, and writing it."""
 
 import difflib
+import math
 import os
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from windstore_env.clock import format_times
 from windstore_env.errors import InputError, warn
@@ -48,7 +47,7 @@ def read(source: Any) -> History:
 
 def write(path: Path, history: History) -> None:
     columns = [
-        ["" if np.isnan(value) else f"{value + 0.0:.12g}" for value in values.tolist()]
+        ["" if math.isnan(value) else f"{value + 0.0:.12g}" for value in values.tolist()]
         for values in history.columns.values()
     ]
     rows = zip(format_times(history.times).tolist(), *columns, strict=True)

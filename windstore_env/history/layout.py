@@ -69,10 +69,7 @@ def columns_of(header: list[Row]) -> list[Column]:
     width = max(map(len, header))
     own = [[row[0].lstrip("# "), *row[1:]] + [""] * (width - len(row)) for row in header]
     fullest = max(reversed(range(len(own))), key=lambda index: _filled(own[index]))
-    spanned = [
-        list(itertools.accumulate(row, lambda left, cell: cell or left)) if index < fullest else row
-        for index, row in enumerate(own)
-    ]
+    spanned = [_spread(row) if index < fullest else row for index, row in enumerate(own)]
     columns = []
     for position in range(width):
         labels, levels = (
@@ -81,6 +78,14 @@ def columns_of(header: list[Row]) -> list[Column]:
         )
         columns.append(Column(position, labels, levels if labels else ()))
     return columns
+
+
+def _spread(groups: Row) -> Row:
+    """A group's name holds up to the next."""
+    spread = [""]
+    for cell in groups:
+        spread.append(cell or spread[-1])
+    return spread[1:]
 
 
 def _kinds(head: list[Row]) -> dict[int, int | None]:

@@ -146,8 +146,8 @@ def _best_placing(
     ]
 
     def faults(placing: _Placing) -> int:
-        kept = placing.seconds[valued & ~placing.skipped]
-        return int(valued.sum()) - len(np.unique(kept))
+        kept = np.sort(placing.seconds[valued & ~placing.skipped])
+        return int((valued & placing.skipped).sum() + (np.diff(kept) == 0).sum())
 
     return min(placings, key=faults) if len(placings) > 1 else placings[0]
 

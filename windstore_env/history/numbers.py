@@ -1,15 +1,12 @@
 """From the text of numbers to their values: decimal and thousands marks, signs, markers for no value."""
 
 import functools
-import math
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from windstore_env.history.cells import key
-from windstore_env.history.stamps import shape_of
+from windstore_env.history.cells import by_shape, key, shape_of
 from windstore_env.ops import Array
 
 _MISSING = {
@@ -50,35 +47,32 @@ class _Form(NamedTuple):
 
 def is_missing(text: str) -> bool:
     """Empty, dashes, a word such as n/e, or a spreadsheet's error such as #DIV/0!."""
-    return (key(text) in _MISSING and text != "∞") or bool(re.fullmatch(r"#[^\W\d_][\w/]*[!?]|#WERT", text))
+    return (key(text) in _MISSING and "∞" not in text) or bool(re.fullmatch(r"#[^\W\d_][\w/]*[!?]", text))
 
 
 def is_number(text: str) -> bool:
     return _form(shape_of(text)) is not None
 
 
-def parse_numbers(texts: Iterable[str]) -> Numbers:
-    values, unreadable, unsettled, marks, units = [], [], [], set(), set()
-    for text in texts:
-        form = _form(shape_of(text))
-        unreadable.append(form is None and not is_missing(text))
+def parse_numbers(texts: list[str]) -> Numbers:
+    count = len(texts)
+    numbers = Numbers(np.full(count, np.nan), np.zeros(count, bool), np.full(count, "", "U1"), set(), set())
+    for shape, rows, alike in by_shape(texts):
+        form = _form(shape)
         if form is None:
-            values.append(math.nan)
-            unsettled.append("")
+            numbers.unreadable[rows] = [not is_missing(text) for text in alike]
             continue
-        digits = text[form.digits]
-        values.append(form.sign * float(digits.translate(form.plain)))
-        either = form.either and digits[0] != "0"
-        unsettled.append(form.mark if either else "")
-        marks.add("" if either else form.mark)
-        units.add(form.unit)
-    return Numbers(
-        np.array(values, float),
-        np.array(unreadable, bool),
-        np.array(unsettled, "U1"),
-        marks - {""},
-        units - {""},
-    )
+        digits = "\0".join([text[form.digits] for text in alike]).translate(form.plain).split("\0")
+        values = np.fromiter(map(float, digits), float, len(digits))
+        numbers.values[rows] = form.sign * values
+        # No thousands start with a zero.
+        either = form.either & (values >= 10.0 ** min(len(digits[0]) - 5, 3))
+        numbers.unsettled[rows[either]] = form.mark
+        if form.mark and not either.all():
+            numbers.marks.add(form.mark)
+        if form.unit:
+            numbers.units.add(form.unit)
+    return numbers
 
 
 @functools.lru_cache(maxsize=4096)

@@ -159,8 +159,10 @@ def _edge(table: Table, timeline: Timeline, hints: Hints, findings: Findings) ->
         return edge
     if hints.stamps or hints.is_history:
         return hints.stamps or "start"
-    wall = np.unique((timeline.day * DAY_S + timeline.second)[timeline.valid])
-    if len(wall) > 2 and wall[-1] % DAY_S == 0 and 0 < wall[0] % DAY_S == wall[1] - wall[0] <= HOUR_S:
+    wall = (timeline.day * DAY_S + timeline.second)[timeline.valid]
+    first, last = wall.min(), wall.max()
+    step = wall[wall > first].min(initial=last) - first
+    if last % DAY_S == 0 and last > first + step and 0 < first % DAY_S == step <= HOUR_S:
         raise InputError(
             f"{table.name} runs from one step after midnight to midnight, so its times may mark the end "
             "of each interval. Give --stamps end if they do, or else --stamps start."

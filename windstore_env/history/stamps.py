@@ -1,19 +1,17 @@
 """From the text of dates and times to their fields.
 
-A column has a great many texts but few shapes, a shape being a text with every digit turned to 0. The
-grammar runs once for each shape, and the digits of all texts of that shape are then read as one array.
+The grammar runs once for each shape of text, and the digits of all texts of that shape are read as one array.
 """
 
 import functools
 import re
-from collections import defaultdict
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from windstore_env.history.cells import key
+from windstore_env.history.cells import by_shape, key, shape_of
 from windstore_env.history.zones import zone_named
 from windstore_env.ops import Array
 
@@ -64,7 +62,6 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _BY_SEPARATOR = {"/": Spelling.SLASHES, "-": Spelling.DASHES, ".": Spelling.DOTS, " ": Spelling.SPACES}
-_ZEROED = str.maketrans("123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ", "000000000abcdefghijklmnopqrstuvwxyz")
 _LONGEST = 120
 
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
@@ -104,10 +101,6 @@ class _Moment(NamedTuple):
     end: int
 
 
-def shape_of(text: str) -> str:
-    return text.translate(_ZEROED)
-
-
 def holds_date(text: str) -> bool:
     """Whether it is spelled as a date, other than by digits alone."""
     plan = None if text.isdigit() else _plan(shape_of(text))
@@ -131,12 +124,9 @@ def parse_stamps(texts: list[str]) -> Stamps:
         repeated=np.zeros(count, bool),
         zone=np.full(count, "", object),
     )
-    by_shape = defaultdict(list)
-    for index, shape in enumerate("\0".join(texts).translate(_ZEROED).split("\0")[:count]):
-        by_shape[shape].append(index)
-    for shape, rows in by_shape.items():
+    for shape, rows, alike in by_shape(texts):
         if plan := _plan(shape):
-            _fill(stamps, np.array(rows), [texts[row] for row in rows], *plan)
+            _fill(stamps, rows, alike, *plan)
     _tell_ranges_from_offsets(stamps)
     return stamps
 

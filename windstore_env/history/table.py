@@ -95,10 +95,7 @@ class Table:
     def cells(self, column: Column) -> Cells:
         if column.position not in self._cells:
             chunks = self._chunks[column.position]
-            # Chunk by chunk, so that a text that many rows hold is in memory once.
-            shared: dict[str, str] = {}
-            texts = [shared.setdefault(text, text) for chunk in chunks for text in chunk.split("\0")]
-            cells = Cells.of(texts)
+            cells = Cells.of(itertools.chain.from_iterable(chunk.split("\0") for chunk in chunks))
             self._cells[column.position] = cells if self._kept is None else cells.take(self._kept)
         return self._cells[column.position]
 

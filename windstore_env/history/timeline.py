@@ -38,6 +38,11 @@ class Timeline:
         return (self.day != NO_DAY) & (self.second >= 0)
 
     @property
+    def has_times_of_day(self) -> bool:
+        seconds = self.second[self.valid]
+        return bool((seconds != seconds[:1]).any())
+
+    @property
     def title(self) -> str:
         return " + ".join(column.title for column in self.columns)
 
@@ -96,7 +101,7 @@ def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
     dates_alone = []
     for column in chosen or candidates:
         timeline = _from_column(table, column, hints, findings)
-        if timeline and len(np.unique(timeline.second[timeline.valid])) > 1:
+        if timeline and timeline.has_times_of_day:
             if not chosen:
                 _refuse_rival(table, timeline, dated, hints)
             return _with_hour_numbers(table, timeline, hints) if timeline.counted else timeline
@@ -254,7 +259,7 @@ def _refuse_rival(table: Table, timeline: Timeline, dated: list[Column], hints: 
         if other == column or time_columns.rank(table, other) != standing:
             continue
         rival = _from_column(table, other, hints, Findings())
-        if rival is None or len(np.unique(rival.second[rival.valid])) < 2:
+        if rival is None or not rival.has_times_of_day:
             continue
         both = timeline.valid & rival.valid
         later = ((rival.day - timeline.day) * DAY_S + rival.second - timeline.second)[both]

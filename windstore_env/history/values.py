@@ -1,6 +1,7 @@
 """The numbers in one column of a table, and their unit."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from windstore_env.ops import Array
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _SUMMARY = re.compile(
-    r"(?:sub|grand )?(?:total|sum|min|max|av[eg]|mean|peak|off.?peak|base|gesamt|mittel)|#", re.I
+    r"(?:sub|grand )?(?:total|sum|min|max|av[eg]|mean|peak|off.?peak|base|gesamt|mittel)|#(?: |\d)", re.I
 )
 _SHARE = re.compile(r"%|percent|factor|\bp\.u\b|normali[sz]ed", re.IGNORECASE)
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
@@ -71,21 +72,24 @@ def _check_untimed_rows(table: Table, column: Column, timeline: Timeline, findin
     # A header that returns with its columns in another order would otherwise pass for a plain repeat.
     other_names = {label for other in table.columns for label in other.labels} - set(column.labels)
     suspect = cells.take(untimed).test(lambda text: is_number(text) or text in other_names)
-    left_out = []
+    totals, footers = [], []
     for row in untimed[suspect].tolist():
         times = [table.cells(each).at(row) for each in timeline.columns]
         written = " ".join(times).strip()
-        is_footer = row > last_timed and not written[:1].isdigit()
-        if not is_footer and not any(map(_SUMMARY.match, [*times, table.cells(table.columns[0]).at(row)])):
+        if any(map(_SUMMARY.match, [*times, table.cells(table.columns[0]).at(row)])):
+            totals.append(row)
+        elif row > last_timed and not written[:1].isdigit():
+            footers.append(row)
+        else:
             raise InputError(
                 f"{table.place(row)} has a value, but {quoted(written)} in {quoted(timeline.title)} is "
                 "no date and time. Correct it, or delete the row."
             )
-        left_out.append(row)
-    if left_out:
-        findings.notes.append(
-            f"Left out {len(left_out)} row(s) without a time, first {table.place(left_out[0])}."
-        )
+    for rows, said in ((totals, findings.notes), (footers, findings.doubts)):
+        if rows:
+            said.append(
+                f"Left out {len(rows)} row(s) with a value but no time, first {table.place(rows[0])}."
+            )
 
 
 def _decimal_mark(
@@ -146,7 +150,7 @@ def _unit(
         return given
     named = [units.unit_in_name(level, kind) for level in reversed(column.levels)]
     beside = [other for other in table.columns if key(other.name) in ("unit", "units", "einheit", "uom")]
-    places = [
+    places: list[Collection[Unit | None]] = [
         set(map(units.unit_in, in_cells)),
         *({unit} for unit in named),
         {units.unit_in(text) for other in beside for text in table.cells(other).take(rows).texts},
