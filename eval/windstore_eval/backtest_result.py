@@ -29,6 +29,8 @@ class Backtest:
     names: tuple[str, ...]
     dispatch: Mapping[str, Dispatch]
     no_storage_dispatch: Dispatch
+    # What a method gains over no storage with no battery of its own, where that could be above zero.
+    gains_without_battery: Mapping[str, float]
     perfect_foresight: float
     perfect_foresight_no_storage: float
     refit_days: int
@@ -86,7 +88,13 @@ class Backtest:
 
     @property
     def caveats(self) -> list[str]:
-        return caveats_of(self.case)
+        unearned = [
+            f"With no battery at all, {name} already earns {gain:,.0f} more than no storage on these hours, "
+            "by bidding otherwise. That much of what it adds is not the battery's doing."
+            for name, gain in self.gains_without_battery.items()
+            if gain >= 1
+        ]
+        return unearned + caveats_of(self.case)
 
     def summary(self) -> dict[str, Any]:
         """The figures as JSON values."""
@@ -96,6 +104,8 @@ class Backtest:
         }
         for name, dispatch in self.dispatch.items():
             policies[name] |= self.usage(dispatch)
+        for name, gain in self.gains_without_battery.items():
+            policies[name]["gain_without_battery"] = gain
         return {
             "env": env_id_of(self.case.problem),
             "from": str(format_times(self.times[0])),

@@ -25,6 +25,7 @@ from windstore_env.policy import Predictor
 from windstore_env.problem import Problem
 from windstore_env.rollout import Episodes
 from windstore_env.scenarios import Scenarios
+from windstore_env.statistics import storage_adds_value
 from windstore_eval.backtest_result import Backtest, Dispatch
 from windstore_eval.policies import Policies, can_act, checked_policies, plain_case, plant_of
 
@@ -52,39 +53,48 @@ def backtest(
         refit_days = 0
     leading = catalogue_of(case.problem).leading_on_history
     chosen = checked_policies(leading if policies is None else policies, case.problem)
-    methods = [policy for policy in chosen.values() if isinstance(policy, str)]
-    traders = {method: _Trader() for method in (*methods, NO_STORAGE) if method != PERFECT_FORESIGHT}
+    asked = (policy for policy in chosen.values() if isinstance(policy, str))
+    methods = [method for method in dict.fromkeys((*asked, NO_STORAGE)) if method != PERFECT_FORESIGHT]
     kept = {name: policy for name, policy in chosen.items() if not isinstance(policy, str)}
-    report, done, work = progress or (lambda fraction: None), 0, case.steps * (len(traders) + len(kept))
+    done, work = 0, case.steps * (len(methods) + len(kept))
 
-    dispatches: dict[str, Dispatch] = {}
+    def advance(steps: int) -> None:
+        nonlocal done
+        done += steps
+        if progress:
+            progress(done / work)
+
+    by_name = {}
     for name, policy in kept.items():
         _check_acts(name, policy)
         trader = _Trader()
         trader.trade(plant_of(policy, case.problem), policy, trading.replay.scenario, case.steps)
-        dispatches[name] = trader.dispatch()
-        report((done := done + case.steps) / work)
-    fits = 0
-    for stretch, steps in _stretches(case, refit_days):
-        fits += trading.settings is not None
-        for method, trader in traders.items():
-            solution = _acting(stretch.problem, method)
-            scenario = trading_of(stretch).replay.scenario
-            trader.trade(solution.problem, solution, scenario, steps)
-            report((done := done + steps) / work)
-    for name, policy in chosen.items():
-        if isinstance(policy, str) and policy in traders:
-            dispatches[name] = traders[policy].dispatch()
+        by_name[name] = trader.dispatch()
+        advance(case.steps)
+    stretches = list(_stretches(case, refit_days))
+    by_method = {method: _traded(method, stretches, advance) for method in methods}
+    by_name |= {name: by_method[policy] for name, policy in chosen.items() if policy in methods}
+
+    no_storage = float(by_method[NO_STORAGE]["profit"].sum())
+    bare_foresight = _foresight(case.problem.without_storage(), trading)
+    edges = {}
+    # Unless `no-storage` already earns the bound, another way to bid may beat it on these hours.
+    if storage_adds_value(bare_foresight, no_storage):
+        bare = [(Case(each.problem.without_storage(), each.trading), steps) for each, steps in stretches]
+        for name, method in chosen.items():
+            if method in methods and method != NO_STORAGE:
+                edges[name] = float(_traded(method, bare)["profit"].sum()) - no_storage
 
     return Backtest(
         case,
         names=tuple(chosen),
-        dispatch={name: dispatches[name] for name in chosen if name in dispatches},
-        no_storage_dispatch=traders[NO_STORAGE].dispatch(),
+        dispatch={name: by_name[name] for name in chosen if name in by_name},
+        no_storage_dispatch=by_method[NO_STORAGE],
+        gains_without_battery=edges,
         perfect_foresight=_foresight(case.problem, trading),
-        perfect_foresight_no_storage=_foresight(case.problem.without_storage(), trading),
+        perfect_foresight_no_storage=bare_foresight,
         refit_days=refit_days,
-        fits=fits,
+        fits=0 if trading.settings is None else len(stretches),
     )
 
 
@@ -119,6 +129,18 @@ class _Trader:
 
     def dispatch(self) -> Dispatch:
         return {name: np.array(values, dtype=np.float64) for name, values in self._record.items()}
+
+
+def _traded(
+    method: str, stretches: list[tuple[Case, int]], advance: Callable[[int], None] | None = None
+) -> Dispatch:
+    trader = _Trader()
+    for stretch, steps in stretches:
+        solution = _acting(stretch.problem, method)
+        trader.trade(solution.problem, solution, trading_of(stretch).replay.scenario, steps)
+        if advance:
+            advance(steps)
+    return trader.dispatch()
 
 
 def _stretches(case: Case, refit_days: int) -> Iterator[tuple[Case, int]]:

@@ -3,6 +3,7 @@
 A size's gain is a policy's undiscounted profit less that of the farm as it stands: no battery, and its own
 line. It is scaled from the hours traded to a year. The same difference under perfect foresight stands beside
 it. On a history the profits are a backtest's, and on a model they are means over common scenarios.
+Where the policy would beat `no-storage` on a history even with no battery, that lead is taken off its gain.
 """
 
 import warnings
@@ -200,9 +201,10 @@ def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: in
     result = standing = backtest([method], sized, refit_days=refit_days, progress=report_progress)
     if bare is not None:
         standing = backtest([], bare, refit_days=refit_days)
+    unearned = max(result.gains_without_battery.get(method, 0.0), 0.0)
     years = result.hours / HOURS_A_YEAR
     return Gains(
-        policy=(result.profit(method) - standing.no_storage) / years,
+        policy=(result.profit(method) - standing.no_storage - unearned) / years,
         stderr=None,
         foresight=(result.perfect_foresight - standing.perfect_foresight_no_storage) / years,
         cycles=result.usage(result.dispatch[method])["cycles"] / years,

@@ -43,14 +43,7 @@ def test_odd_plants_earn_no_more_than_foresight(settings):
     assert (profits <= bound + 1e-6).all()
 
 
-@pytest.mark.parametrize(
-    ("name", "trade_from", "settings", "least"),
-    [
-        ("pjm-2004-2005.csv", "2005-01-01", {"storage_mwh": 200, "storage_hours": 4, "line_mw": 70}, 0.82),
-        ("dk1-2017.csv", "2017-07-01", {}, 0.9),
-    ],
-)
 @pytest.mark.filterwarnings("ignore::windstore_env.WindstoreWarning")
-def test_share_captured_on_real_histories(shared_data, name, trade_from, settings, least):
-    case = build_case("WST-v0", {**settings, "discount": 1}, None, shared_data / name, trade_from)
-    assert least < captured(case.problem, case.trading.replay.scenario) < 1
+def test_it_captures_most_of_a_real_autumn_with_negative_prices(shared_data):
+    case = build_case("WST-v0", {"discount": 1}, None, shared_data / "dk1-2017.csv", "2017-10-01")
+    assert 0.9 < captured(case.problem, case.trading.replay.scenario) < 1

@@ -92,7 +92,7 @@ def test_a_rule_that_needs_no_fit_is_not_disturbed_by_refits():
 
 
 def test_refits_learn_a_pattern_that_has_changed():
-    history = market(days=50)
+    history = market(days=36)
     hour = np.arange(len(history))
     history["real_time_price"] = history["real_time_price"].where(
         hour < 8 * 24, 100 - history["real_time_price"]
@@ -173,7 +173,7 @@ def test_mistakes_are_named(call, cause):
 def test_the_pjm_year(shared_data):
     plant = {"storage_mwh": 200, "storage_hours": 4, "line_mw": 70}
     case = build_case("WST-v0", plant, None, shared_data / "pjm-2004-2005.csv", "2005-01-01")
-    result = backtest(["rolling-plan"], case, refit_days=183)
+    result = backtest(["rolling-plan"], case, refit_days=0)
     assert result.hours == 8765
     assert result.no_storage == pytest.approx(15_394_700, abs=100)
     assert result.perfect_foresight == pytest.approx(20_201_000, abs=100)

@@ -7,6 +7,7 @@ from small_market import TRADE_FROM, market, write_market
 from windstore_baselines import solve
 from windstore_env import InputError
 from windstore_env.case import build_case
+from windstore_eval.backtesting import backtest
 from windstore_eval.cli import main
 from windstore_eval.economics import Costs
 from windstore_eval.report import worth
@@ -70,6 +71,20 @@ def test_a_wider_line_alone_can_be_best():
 def test_power_that_a_step_cannot_use_is_not_paid_for():
     result = size(square_market(), {"cost_per_mw": 1}, energy_mwh=20, power_mw=[20, 50], workers=1)
     assert [(each.size.power_mw, each.investment) for each in result.tried] == [(20, 20)]
+
+
+@pytest.mark.filterwarnings("ignore:.*no-arbitrage")
+def test_better_bids_are_not_counted_as_the_batterys_gain():
+    # The wind stays at its mean once trading starts, so bidding the mean is perfect and a quantile is not.
+    history = market()
+    history.loc[28 * 24 :, "wind_mw"] = history["wind_mw"][: 28 * 24].mean()
+    case = build_case("TwoSettlement-v0", {}, None, history, TRADE_FROM)
+    idle = backtest(["forecast"], case)
+    assert idle.gain("forecast") == pytest.approx(idle.gains_without_battery["forecast"])
+    assert idle.gain("forecast") > 1000
+    assert "not the battery's doing" in idle.caveats[0]
+    gains = size(case, {}, energy_mwh=400, policy="forecast", workers=1).tried[0].gains
+    assert gains.policy == pytest.approx(0, abs=1e-3)
 
 
 def test_on_a_model_the_gain_is_the_solvers_within_its_error():

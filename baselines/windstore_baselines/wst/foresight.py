@@ -29,7 +29,9 @@ class PerfectForesight(Solution):
     def profits(self, scenarios: Scenarios, discount: float) -> Array:
         plant = plant_of(self.problem)
         paths = (np.ascontiguousarray(scenarios[name][:-1].T) for name in ("wind_mw", "price"))
-        return np.array([plan_value(plant, *path, discount)[0] for path in zip(*paths, strict=True)])
+        return np.array(
+            [plan_value(plant, wind, price, discount)[0] for wind, price in zip(*paths, strict=True)]
+        )
 
     @cached_property
     def estimate(self) -> Estimate:
