@@ -48,6 +48,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
         self._episode += 1
         if seed is not None or self._seed is None:

@@ -14,6 +14,8 @@ MAX_EPISODES = 1_000_000
 # Episodes times steps: what a batch environment may hold, and what scoring holds at a time.
 MAX_BATCH_STEPS = 50_000_000
 SCORING_BATCH_STEPS = 2_000_000
+# However short they are, as a network's layers take memory for each.
+SCORING_BATCH_EPISODES = 100_000
 
 
 class Scenarios:
@@ -36,10 +38,10 @@ class Scenarios:
         """One scenario as plain floats, which are much faster than NumPy's one at a time."""
         return list(zip(*(values[:, index].tolist() for values in self.channels.values()), strict=True))
 
-    def windows(self, first_steps: Array, indices: Array, steps: int) -> "Scenarios":
-        """Stretches of `steps` steps, each from `first_steps[i]` of scenario `indices[i]`."""
-        rows = first_steps + np.arange(steps + 1)[:, None]
-        return Scenarios({name: values[rows, indices] for name, values in self.channels.items()})
+    def repeated(self, count: int) -> "Scenarios":
+        """A single scenario `count` times, as views that take no more memory."""
+        shape = self.steps + 1, count
+        return Scenarios({name: np.broadcast_to(values, shape) for name, values in self.channels.items()})
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Replay:
 
 def scenario_batches(problem: Problem, episodes: int, seed: int) -> Iterator[Scenarios]:
     """The first `episodes` episodes of an environment reset with `seed`, in batches of bounded size."""
-    size = max(1, SCORING_BATCH_STEPS // problem.steps)
+    size = min(max(1, SCORING_BATCH_STEPS // problem.steps), SCORING_BATCH_EPISODES)
     for first in range(0, episodes, size):
         yield problem.sample(Noise.of(seed, np.arange(first, min(first + size, episodes))))
 

@@ -10,12 +10,12 @@ from gymnasium.vector.utils import batch_space
 
 from windstore_env import spaces
 from windstore_env.case import build_case
-from windstore_env.errors import InputError
+from windstore_env.errors import InputError, unknown_name
 from windstore_env.noise import SEED_LIMIT, Noise
 from windstore_env.ops import Array
 from windstore_env.rendering import RENDER_METADATA, Recording
 from windstore_env.rollout import Episodes
-from windstore_env.scenarios import MAX_BATCH_STEPS
+from windstore_env.scenarios import MAX_BATCH_STEPS, Scenarios
 
 
 class WindstoreVectorEnv(VectorEnv):
@@ -31,17 +31,24 @@ class WindstoreVectorEnv(VectorEnv):
         model: Any = None,
         history: Any = None,
         trade_from: Any = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **settings: Any,
     ) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = [mode.value for mode in AutoresetMode]
+            raise unknown_name("autoreset mode", str(autoreset_mode), modes) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.case = build_case(env_id, settings, model, history, trade_from)
         self.problem = self.case.problem
         most_envs = MAX_BATCH_STEPS // self.case.steps
-        if not 1 <= num_envs <= most_envs:
+        if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= most_envs:
             raise InputError(
                 f"num_envs={num_envs} is not valid: with {self.case.steps:,} steps to an episode, "
                 f"give from 1 to {most_envs:,}."
             )
-        self.num_envs = num_envs
+        self.num_envs = num_envs = int(num_envs)
         self.single_observation_space = spaces.observation_space(self.case)
         self.single_action_space = spaces.action_space(self.case)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -63,7 +70,7 @@ class WindstoreVectorEnv(VectorEnv):
             self._seeds, self._episode = self._spread(seed), 0
         # Dropped first, so that two batches of scenarios are never held at once.
         self._episodes = None
-        self._episodes = Episodes(self.problem, self.case.scenarios(Noise.of(self._seeds, self._episode)))
+        self._episodes = Episodes(self.problem, self._scenarios(Noise.of(self._seeds, self._episode)))
         if self._recording is not None:
             self._recording.clear()
         return self._episodes.observe(), {}
@@ -73,6 +80,8 @@ class WindstoreVectorEnv(VectorEnv):
             raise gymnasium.error.ResetNeeded("Call reset() before step().")
         terminated, truncated = np.zeros((2, self.num_envs), dtype=bool)
         if self._episodes.over:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise gymnasium.error.ResetNeeded("The episodes are over: call reset().")
             return self.reset()[0], np.zeros(self.num_envs), terminated, truncated, {}
 
         cash, flows = self._episodes.advance(actions)
@@ -81,17 +90,29 @@ class WindstoreVectorEnv(VectorEnv):
         if self._episodes.over:
             (terminated if self.problem.finite_horizon else truncated)[:] = True
         # Copies, so that a caller who edits `info` cannot reach the state. Gymnasium wants a mask for each.
-        info, present = {}, np.ones(self.num_envs, dtype=bool)
+        info: dict[str, Any] = {}
+        present = np.ones(self.num_envs, dtype=bool)
         for name, values in flows.items():
             is_array = isinstance(values, np.ndarray) and values.shape == present.shape
             info[name] = values.copy() if is_array else np.full(self.num_envs, values)
             info[f"_{name}"] = present
-        return self._episodes.observe(), cash, terminated, truncated, info
+        observations = self._episodes.observe()
+        if self._episodes.over and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            # Gymnasium's own batches give these as an array of objects, one for each environment.
+            last = np.fromiter(observations, dtype=object, count=self.num_envs)
+            info = {"final_obs": last, "_final_obs": present, "final_info": info, "_final_info": present}
+            observations, _ = self.reset()
+        return observations, cash, terminated, truncated, info
 
     def render(self) -> Any:
         if self._recording is None:
             return None
         return tuple(self._recording.frame(index) for index in range(self.num_envs))
+
+    def _scenarios(self, noise: Noise) -> Scenarios:
+        # Copies of a year's history for thousands of environments would take tens of gigabytes.
+        trading = self.case.trading
+        return trading.replay.scenario.repeated(noise.count) if trading else self.case.scenarios(noise)
 
     def _spread(self, seed: int | Sequence[int] | None) -> Array:
         if seed is None:
