@@ -15,17 +15,21 @@ MAX_DOCUMENT_BYTES = 20_000_000
 def write_atomically(path: Path, content: str | bytes) -> None:
     """A kill or a full disk leaves the earlier file as it was."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    draft = path.parent / f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.tmp"
     try:
         if path.is_dir():
             raise ValueError("it is a folder, so name a file")
-        path.parent.mkdir(parents=True, exist_ok=True)
+        # Renaming would put a plain file in the place of a device or a link.
+        if path.exists() and not path.is_file():
+            raise ValueError("it is a device or a pipe, so name a file")
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.parent / f".{target.name[:40]}.{uuid.uuid4().hex[:8]}.tmp"
         try:
             with draft.open("wb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as error:

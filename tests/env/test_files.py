@@ -1,5 +1,6 @@
 """Writes are stopped by the operating system itself, through its limit on the size of a process's files."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -49,3 +50,13 @@ def test_a_place_that_cannot_hold_a_file_is_a_clear_error(tmp_path, name):
 def test_the_longest_name_can_be_written(tmp_path):
     write_atomically(tmp_path / ("n" * 255), "text")
     assert (tmp_path / ("n" * 255)).read_text() == "text"
+
+
+def test_a_link_is_written_through_and_a_pipe_is_left_alone(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "file")
+    write_atomically(tmp_path / "link", "text")
+    assert (tmp_path / "link").is_symlink() and (tmp_path / "file").read_text() == "text"
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="device or a pipe"):
+        write_atomically(tmp_path / "pipe", "text")
+    assert (tmp_path / "pipe").is_fifo()

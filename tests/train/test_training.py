@@ -136,3 +136,9 @@ def test_divergence_is_named(env, agent, tmp_path):
     with pytest.raises(InputError, match=r"diverged .* learning_rate"):
         tiny(env, agent, tmp_path, learning_rate=1e30)
     assert read_run(tmp_path).status == "diverged"
+
+
+def test_overwriting_removes_nothing_from_a_folder_that_holds_no_run(env, tmp_path):
+    (tmp_path / "tensorboard" / "mine").mkdir(parents=True)
+    tiny(env, "pathwise", tmp_path, overwrite=True)
+    assert (tmp_path / "tensorboard" / "mine").is_dir()

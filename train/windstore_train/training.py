@@ -49,7 +49,7 @@ def train(
 
         check_writable(folder)
         learning, validator = split_history(case) if on_history else split_model(case.problem)
-        if overwrite:
+        if overwrite and (folder / RECORD).exists():
             remove_run(folder)
         train_in_rounds(run, learning, validator, folder, progress)
     return load_run(folder)
