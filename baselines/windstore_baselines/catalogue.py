@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from windstore_baselines.solution import Solution
@@ -14,6 +13,10 @@ from windstore_env.registry import env_id_of, family_module
 
 NO_STORAGE = "no-storage"
 PERFECT_FORESIGHT = "perfect-foresight"
+
+# Scoring, training and reports all ask for the same few solutions. The latest one used comes last.
+_kept: dict[tuple[Problem, str], Solution] = {}
+_MOST_KEPT, _MOST_KEPT_BYTES = 8, 400_000_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,12 @@ def solve(env: Any, method: str | None = None, **options: Any) -> Solution:
     return catalogue.methods[method](problem, **options) if options else _solved(problem, method)
 
 
-# Scoring, training and reports all ask for the same few solutions.
-@lru_cache(maxsize=8)
 def _solved(problem: Problem, method: str) -> Solution:
-    return catalogue_of(problem).methods[method](problem)
+    solution = _kept.pop((problem, method), None) or catalogue_of(problem).methods[method](problem)
+    held_bytes = solution.held_bytes
+    for count, (key, earlier) in enumerate(reversed(_kept.copy().items()), 2):
+        held_bytes += earlier.held_bytes
+        if count > _MOST_KEPT or held_bytes > _MOST_KEPT_BYTES:
+            _kept.pop(key, None)
+    _kept[problem, method] = solution
+    return solution

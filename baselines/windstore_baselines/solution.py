@@ -26,6 +26,8 @@ class Solution(ABC):
     kind: Kind = "estimate"
     # How many steps, over all episodes, `simulate` may spend. A slow method lowers it.
     simulated_steps = 3_000_000
+    # The size of its tables, where they can be large.
+    held_bytes = 0
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -59,6 +59,7 @@ class ValueTable:
         hour_bytes = 4 * math.prod(shape) + 8 * len(model.wind_mw) ** 2
         self._block_hours = min(max(_BLOCK_BYTES // hour_bytes, 1), problem.hours)
         self._gains = np.empty((self._block_hours, *shape), dtype=np.float32)
+        self.nbytes = self._gains.nbytes
         self._value_after: dict[int, Array] = {}
         worth = np.zeros(shape)
         for block in reversed(range(math.ceil(problem.hours / self._block_hours))):
@@ -95,7 +96,7 @@ class TablePolicy(GreedyPolicy):
             if levels is None
             else Refined(on_grid(checked_levels(problem, levels)), None, False)
         )
-        self.levels = self.table.levels
+        self.levels, self.held_bytes = self.table.levels, self.table.nbytes
         self.kind: Kind = "exact" if converged else "approximation"
 
     def gains(self, hour: int, needed: Array) -> Array:

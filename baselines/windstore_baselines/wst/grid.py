@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from numbers import Integral, Real
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from windstore_baselines.wst.payoff import Plant, plant_of
@@ -57,14 +58,14 @@ def most_levels(problem: WST) -> int:
 
 
 def checked_levels(problem: WST, levels: int) -> int:
-    if not isinstance(levels, int) or levels < 2:
+    if not isinstance(levels, Integral) or levels < 2:
         raise InputError(f"levels={levels!r} is not valid: give a whole number from 2 up.")
     if levels > (most := most_levels(problem)):
         raise InputError(
             f"This method would need at least {levels:,} battery levels, and over {problem.hours:,} hours "
             f"its limit is {most:,}. Use fewer hours, a smaller or faster battery, or perfect-foresight."
         )
-    return levels
+    return int(levels)
 
 
 def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TOLERANCE) -> Refined[Result]:
@@ -74,7 +75,7 @@ def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TO
     all of it. A change below a quarter of the one before is luck, and is not believed. While an hour's leak
     is less than a step the error falls more slowly: that takes two changes, and a tenth of the tolerance.
     """
-    if not isinstance(tolerance, float) or not 0 < tolerance < 1:
+    if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
         raise InputError(f"tolerance={tolerance!r} is not valid: give a share between 0 and 1, as 1e-4.")
     steps = first_steps(problem)
     checked_levels(problem, 2 * steps + 1)

@@ -1,0 +1,20 @@
+import weakref
+
+import numpy as np
+
+from every_problem import make
+from windstore_baselines import catalogue, solve
+
+
+def test_the_latest_solutions_are_kept_within_a_budget_of_memory(monkeypatch):
+    envs = [make("WST-v0", hours=3, line_mw=100 + index) for index in range(3)]
+    monkeypatch.setattr(catalogue, "_MOST_KEPT_BYTES", 2.5 * solve(envs[0]).held_bytes)
+    solutions = [weakref.ref(solve(env)) for env in envs]
+    assert [each() is not None for each in solutions] == [False, True, True]
+    assert solve(envs[1]) is solutions[1]()
+
+
+def test_options_may_be_numpy_scalars():
+    env = make("WST-v0", hours=3)
+    assert solve(env, levels=np.int64(21)).value == solve(env, levels=21).value
+    assert solve(env, tolerance=np.float32(0.01)).kind == "exact"
