@@ -6,6 +6,7 @@ import numpy as np
 
 from windstore_agents.aids import ChosenAids
 from windstore_env.case import case_of
+from windstore_env.errors import InputError
 from windstore_env.ops import ARRAYS, Array, Values
 from windstore_env.policy import Policy, Predictor
 
@@ -16,6 +17,11 @@ class AidedPolicy(Policy):
 
     def act(self, observed: Array) -> Values:
         choices, _ = self.model.predict(self.aids.feature_rows(observed), deterministic=True)
+        if np.shape(choices) != (expected := (observed.shape[1], self.aids.choice_size)):
+            raise InputError(
+                f"Expected the model's actions in the shape {expected}, not {np.shape(choices)}. "
+                "Give action_map=False if, and only if, it was trained without ActionMap."
+            )
         return self.aids.action(list(observed), list(np.clip(choices, -1.0, 1.0).T), ARRAYS)
 
 

@@ -20,6 +20,11 @@ class _Aid(gymnasium.Wrapper[Array, Array, Array, Array], RecordConstructorArgs)
     """Remembers the latest plain observation, which every aid reads."""
 
     def __init__(self, env: gymnasium.Env[Array, Array]) -> None:
+        if isinstance(env, gymnasium.vector.VectorEnv):
+            raise InputError(
+                "The aids wrap one environment. For many, use "
+                "gymnasium.make_vec(..., vectorization_mode='sync', wrappers=[with_aids])."
+            )
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         if env.observation_space != env.unwrapped.observation_space:

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import gymnasium
+
+from windstore_agents import ActionMap
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_baselines.solution import Solution
 from windstore_env.case import Case, case_of
@@ -17,17 +20,30 @@ from windstore_env.scenarios import Scenarios
 from windstore_train.run_folder import load_run
 
 Policies = Mapping[str, Any] | Iterable[str | Path] | str | Path
+# These can change what an action or an observation means and leave its space as it was.
+_TRANSLATING = (
+    *(ActionMap, gymnasium.ActionWrapper, gymnasium.ObservationWrapper),
+    *(gymnasium.vector.VectorActionWrapper, gymnasium.vector.VectorObservationWrapper),
+)
+_AIDED = "windstore_agents.aided_policy(env, model)"
 
 
 def plain_case(env: Any) -> Case:
     """Scoring steps the problem itself, so a wrapper that changes what a policy sees would be skipped."""
     case, plain = case_of(env), getattr(env, "unwrapped", env)
-    for space in ("observation_space", "action_space"):
-        if getattr(env, space, None) != getattr(plain, space, None):
+    while env is not plain:
+        spaces = [(each.observation_space, each.action_space) for each in (env, env.env)]
+        if isinstance(env, _TRANSLATING) or spaces[0] != spaces[1]:
             raise InputError(
-                f"A wrapper changes this environment's {space}. Score on the plain one, with a policy that "
-                "does the wrapper's work, such as windstore_agents.aided_policy(env, model)."
+                f"The wrapper {type(env).__name__} changes observations or actions. Score on the plain "
+                f"environment, with a policy that does the wrapper's work, such as {_AIDED}."
             )
+        if isinstance(env, gymnasium.wrappers.TimeLimit) and env._max_episode_steps < case.steps:
+            raise InputError(
+                f"Scores cover whole episodes of {case.steps:,} steps: leave out max_episode_steps, and set "
+                "the problem's own horizon (see: windstore list)."
+            )
+        env = env.env
     return case
 
 
@@ -78,6 +94,13 @@ def _checked(name: str, policy: Any, problem: Problem) -> Any:
     made_for = getattr(policy, "problem", problem)
     if isinstance(made_for, Problem) and type(made_for) is not type(problem):
         raise InputError(f"{name!r} was made for {env_id_of(made_for)}, not for {env_id_of(problem)}.")
+    for space, entries in (("observation", problem.observed), ("action", problem.action_names)):
+        shape = getattr(getattr(policy, f"{space}_space", None), "shape", None)
+        if shape not in (None, (len(entries),)):
+            raise InputError(
+                f"{name!r} was made for {space}s of shape {shape}, and these have {len(entries)} entries. "
+                f"If it was trained behind windstore's wrappers, score {_AIDED}."
+            )
     if not can_act(policy) and made_for not in (problem, plant_of(policy, problem)):
         raise InputError(f"{name!r} is a bound for other settings: solve this environment for it.")
     return policy

@@ -52,7 +52,7 @@ def evaluate(
     episodes = episodes or affordable_episodes(problem, everyone)
     best, none, *profits = _common_profits(everyone, problem, episodes, seed, progress)
     scores = {
-        name: {**_score(each, none, best), "kind": "estimate" if can_act(policy) else "bound"}
+        name: {**_score(each, none, best, problem), "kind": "estimate" if can_act(policy) else "bound"}
         for (name, policy), each in zip(named.items(), profits, strict=True)
     }
     return {
@@ -91,8 +91,10 @@ def _common_profits(
     return [np.concatenate(parts[id(policy)]) for policy in policies]
 
 
-def _score(profits: Array, no_storage: Array, optimum: Array) -> dict[str, float | None]:
-    mean, share = mean_of(profits), share_captured(profits, no_storage, optimum)
+def _score(profits: Array, no_storage: Array, optimum: Array, problem: Problem) -> dict[str, float | None]:
+    # With no battery, a gap between the two references is a bound's slack or a grid's error.
+    mean = mean_of(profits)
+    share = share_captured(profits, no_storage, optimum) if problem.storage_mwh else None
     captured, captured_stderr = share or (None, None)
     return {
         "mean": mean.value,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from every_problem import every_id, make
+from every_problem import every_id, make, make_vec
 from windstore_agents import ActionMap, Features, ShapedReward, aided_policy, with_aids
 from windstore_agents.aids import ChosenAids
 from windstore_agents.sb3_env import StreamVecEnv
@@ -118,3 +118,18 @@ def test_wrappers_in_the_wrong_order_are_refused():
 def test_wrapped_environments_can_be_remade_from_their_spec():
     env = with_aids(make("WST-v0"))
     np.testing.assert_equal(gymnasium.make(env.spec).reset(seed=0), env.reset(seed=0))
+
+
+def test_a_model_trained_without_the_action_map_is_not_scored_behind_it():
+    env = make("WST-v0")
+    observation = env.reset(seed=0)[0]
+    with pytest.raises(InputError, match="action_map=False"):
+        aided_policy(env, Wavy(2)).predict(observation)
+    assert aided_policy(env, Wavy(2), action_map=False).predict(observation)[0] in env.action_space
+
+
+def test_a_batch_is_told_how_to_get_the_aids():
+    with pytest.raises(InputError, match="wrappers="):
+        with_aids(make_vec("WST-v0", 2))
+    envs = make_vec("WST-v0", 2, vectorization_mode="sync", wrappers=[with_aids])
+    assert envs.action_space.shape == (2, 1)

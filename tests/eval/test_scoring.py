@@ -1,12 +1,18 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from gymnasium import wrappers
 
-from every_problem import make
+from every_problem import make, make_vec
 from windstore_agents import with_aids
 from windstore_baselines import solve
+from windstore_baselines.catalogue import catalogue_of
 from windstore_env import InputError
 from windstore_env.statistics import interval_half_width, share_captured
 from windstore_eval import evaluate
+from windstore_eval.report.scores import headline
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +60,20 @@ def test_the_share_is_null_where_storage_adds_nothing():
     assert score["captured"] is score["captured_stderr"] is None
 
 
+def test_too_few_scenarios_are_not_taken_for_a_worthless_battery():
+    # In a single hour, the battery earns only at a negative price.
+    result = evaluate(["naive"], make("WST-v0", hours=1), episodes=2)
+    assert result["policies"]["naive"]["captured"] is None
+    assert "more episodes" in headline(result)
+
+
+def test_a_loose_bound_gives_no_share_without_a_battery(monkeypatch):
+    env = make("TwoSettlement-v0", storage_mwh=0)
+    loose = replace(catalogue_of(env.unwrapped.problem), optimum="perfect-foresight")
+    monkeypatch.setattr("windstore_baselines.catalogue.catalogue_of", lambda problem: loose)
+    assert evaluate(["no-storage"], env, episodes=5)["policies"]["no-storage"]["captured"] is None
+
+
 def test_a_solution_for_another_plant_is_scored_in_this_one(env):
     other = solve(make("WST-v0", discount=0.99, line_mw=200))
     score = evaluate({"other": other}, env, episodes=5, seed=2)["policies"]["other"]
@@ -76,6 +96,26 @@ def test_mistakes_are_named(env, policies, arguments, cause):
         evaluate(policies, env, **arguments)
 
 
-def test_a_wrapper_that_scoring_would_skip_is_refused():
-    with pytest.raises(InputError, match="aided_policy"):
-        evaluate(["naive"], with_aids(make("WST-v0")))
+@pytest.mark.parametrize(
+    ("wrap", "cause"),
+    [
+        (with_aids, "aided_policy"),
+        (lambda env: wrappers.TransformAction(env, np.negative, env.action_space), "TransformAction"),
+        (lambda env: wrappers.TimeLimit(env, 24), "whole episodes of 60 steps"),
+    ],
+)
+def test_a_wrapper_that_scoring_would_skip_is_refused(wrap, cause):
+    with pytest.raises(InputError, match=cause):
+        evaluate(["naive"], wrappers.RecordEpisodeStatistics(wrap(make("WST-v0"))))
+
+
+def test_wrappers_that_only_watch_change_no_score():
+    envs = [wrappers.RecordEpisodeStatistics(make("WST-v0")), make("WST-v0", max_episode_steps=60)]
+    envs += [wrappers.vector.RecordEpisodeStatistics(make_vec("WST-v0", 2))]
+    assert all(evaluate(["naive"], env, 3) == evaluate(["naive"], make("WST-v0"), 3) for env in envs)
+
+
+def test_a_model_from_behind_the_wrappers_is_told_how_to_be_scored(env):
+    model = SimpleNamespace(predict=print, observation_space=with_aids(env).observation_space)
+    with pytest.raises(InputError, match=r"'mine' was made for observations .*aided_policy"):
+        evaluate({"mine": model}, env)

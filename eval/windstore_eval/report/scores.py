@@ -9,6 +9,7 @@ from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.scoring import share_interval
 
 Result = Mapping[str, Any]
+_SOLVER_TOLERANCE = 1e-4
 
 
 def headline(result: Result) -> str:
@@ -18,6 +19,12 @@ def headline(result: Result) -> str:
         if name != result["optimum_method"] and score["kind"] != "bound"
     }
     if any(score["captured"] is None for score in result["policies"].values()):
+        gain = result["optimum"] - result["no_storage"]
+        if result["optimum_kind"] == "exact" and gain > _SOLVER_TOLERANCE * abs(result["optimum"]):
+            return (
+                f"The battery adds {money(gain)} to the {money(result['no_storage'])} that the farm earns "
+                f"without it, but nothing in these {result['episodes']:,} scenarios: score on more episodes."
+            )
         return f"Storage adds nothing here: the best policy without it earns {money(result['no_storage'])}."
     at_most = "at most " if result["optimum_kind"] == "bound" else ""
     worth = (
