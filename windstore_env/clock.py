@@ -61,7 +61,12 @@ def local_calendar(times: Array, timezone: str) -> Calendar:
         import pandas as pd
 
         index = pd.DatetimeIndex(local.astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
-        local = index.tz_localize(None).to_numpy().astype("datetime64[h]")
+        try:
+            local = index.tz_localize(None).to_numpy().astype("datetime64[h]")
+        except (OverflowError, ValueError):
+            raise InputError(
+                f"The clock of {timezone} covers the years 1 to 9999: change the dates."
+            ) from None
     day = local.astype("datetime64[D]")
     return Calendar(
         day=day,

@@ -62,6 +62,8 @@ class Parameters(BaseModel):
             siblings = [".".join([*path[:-1], sibling]) for sibling in cls._names_under(path[:-1])]
             return str(unknown_name("parameter", name, siblings))
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if error["type"] == "tuple_type":
+            reason = "it should be a list, in square brackets"
         if not name or isinstance(error["input"], dict):
             return f"{name}: {reason}." if name else f"{reason}."
         if error.get("ctx", {}).get("le") == 1:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from windstore_agents.settings import settings_for
+from windstore_agents.settings import Settings, settings_class, settings_for
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.case import Case
 from windstore_env.errors import InputError
@@ -61,7 +61,11 @@ def compare(plan: Plan, show: Show) -> Findings:
     problem, catalogue = plan.case.problem, catalogue_of(plan.case.problem)
     leading = catalogue.leading_on_history if plan.case.trading else catalogue.leading
     policies = checked_policies(plan.policies or leading, problem)
-    agent_settings = {agent: settings_for(problem, agent, plan.agent_settings) for agent in plan.agents}
+    agent_settings = {agent: _settings(plan, agent) for agent in plan.agents}
+    for name in policies.keys() & agent_settings.keys():
+        raise InputError(
+            f"{name} names both a run folder and an agent to train: write the folder as ./{name}."
+        )
     checked_seed(plan.seed)
     if plan.episodes is not None and plan.case.trading:
         raise InputError("A history is one path: leave out --episodes.")
@@ -74,12 +78,12 @@ def compare(plan: Plan, show: Show) -> Findings:
     for method in (None, NO_STORAGE):
         solve(problem, method)
     show("Solving", 1.0)
-    policies |= _trained(plan, show)
+    policies |= _trained(plan, agent_settings, show)
     findings = (_on_history if plan.case.trading else _on_model)(plan, policies, show)
 
     show("Writing the report", 0.0)
     used = {f"Parameters of {env_id_of(problem)}": problem}
-    used_by_agents = {f"Settings of {agent}": each for agent, each in agent_settings.items()}
+    used_by_agents = {f"Settings of {agent}": read_run(plan.out / agent).settings for agent in plan.agents}
     last = provenance({"Command": plan.command, "Seed": plan.seed}, {**used, **used_by_agents})
     title = f"{env_id_of(problem)} on {plan.case.trading.history.name if plan.case.trading else 'its model'}"
     save_result(plan.out, "compare", {**findings.result, "problem": problem_to_dict(problem)})
@@ -88,16 +92,28 @@ def compare(plan: Plan, show: Show) -> Findings:
     return findings
 
 
-def _trained(plan: Plan, show: Show) -> dict[str, Any]:
-    arguments = plan.case.problem, dict(plan.agent_settings), plan.seed, plan.overwrite
-    jobs = [Job(f"Training {agent}", _train, (agent, *arguments), plan.out / agent) for agent in plan.agents]
+def _settings(plan: Plan, agent: str) -> Settings:
+    settings_class(agent)
+    try:
+        return settings_for(plan.case.problem, agent, plan.agent_settings)
+    except InputError as error:
+        raise InputError(f"{agent}: {error} --tune applies to every --agent.") from None
+
+
+def _trained(plan: Plan, settings: Mapping[str, Settings], show: Show) -> dict[str, Any]:
+    """Every setting is passed on, so that a run which the folder holds cannot stand in for another."""
+    arguments = plan.case.problem, plan.seed, plan.overwrite
+    jobs = [
+        Job(f"Training {agent}", _train, (agent, each, *arguments), plan.out / agent)
+        for agent, each in settings.items()
+    ]
     for outcome in run_jobs(jobs, workers=plan.workers, progress=lambda job, done: show(job.name, done)):
         outcome.result()
     return {agent: load_run(plan.out / agent) for agent in plan.agents}
 
 
 def _train(
-    agent: str, problem: Problem, changes: dict[str, Any], seed: int, overwrite: bool, output: Path
+    agent: str, settings: Settings, problem: Problem, seed: int, overwrite: bool, output: Path
 ) -> None:
     def progress(done: int, planned: int, _: float | None) -> None:
         report_progress(done / planned)
@@ -111,7 +127,7 @@ def _train(
         resume=not overwrite,
         overwrite=overwrite,
         progress=progress,
-        **changes,
+        **settings.model_dump(),
     )
 
 

@@ -10,6 +10,7 @@ from command_line import as_options, windstore, windstore_json
 from every_problem import SMALL, every_id
 from windstore_env.registry import PROBLEMS
 from windstore_eval import load_result
+from windstore_eval.cli.options import parse_settings
 
 BRIEFLY = ["--steps", 64, *as_options({"envs": 4, "checkpoints": 1}, "--tune")]
 
@@ -37,6 +38,12 @@ def test_solve_takes_plain_and_nested_settings():
     higher = as_options({**flat, "price.base": 80})
     assert 0 < value < windstore_json("solve", "WST-v0", "--method", "no-storage", *higher)["value"]
     assert "(exact)" in windstore("solve", "WST-v0", "--set", "hours=48").out
+
+
+def test_values_are_read_as_people_write_them():
+    typed = ["a=.5", "b=0,.5,-.5,1.5", "c=True", "d=./model.json", "e=2007-09-01"]
+    expected = [0.5, [0, 0.5, -0.5, 1.5], True, "./model.json", "2007-09-01"]
+    assert list(parse_settings(typed).values()) == expected
 
 
 def test_a_trained_run_is_scored_under_the_name_typed(tmp_path):
@@ -73,6 +80,19 @@ def test_compare_keeps_its_runs_unless_told_to_overwrite(tmp_path):
     assert windstore(*arguments, "--seed", 1, "--overwrite").status == 0
 
 
+def test_compare_does_not_pass_off_a_run_with_other_settings(tmp_path):
+    arguments = ["compare", "--out", tmp_path, "--agent", "pathwise", *BRIEFLY, "--set", "hours=2"]
+    assert windstore(*arguments, "--episodes", 4, "--tune", "learning_rate=0.5").status == 0
+    assert "started with learning_rate=0.5" in windstore(*arguments).err
+
+
+def test_compare_takes_lists_before_or_after_the_id(tmp_path):
+    arguments = ["--out", tmp_path, "--set", "hours=1", "--episodes", 4, *BRIEFLY]
+    for words in ("--agent none pathwise --policy naive dp", "--policy=naive dp WST-v0 --agent pathwise"):
+        result = windstore_json("compare", *arguments, *words.split())
+        assert list(result["policies"]) == ["naive", "dp", "pathwise"]
+
+
 @pytest.mark.parametrize(
     ("typed", "cause"),
     [
@@ -85,6 +105,11 @@ def test_compare_keeps_its_runs_unless_told_to_overwrite(tmp_path):
         ("solve WST-v0 --set hours=1000000000", "hours="),
         ("solve WST-v0 --method best", "Choose from: dp"),
         ("solve WST-v0 --model absent.json", "absent.json"),
+        ("solve WST-v0 --set model=5", "Cannot read 5"),
+        ("solve WST-v0 --set price.spike_sizes=5", "square brackets"),
+        ("solve WST-v0 --set start=9999-12-31 --set timezone=Europe/Paris", "years 1 to 9999"),
+        ("solve WST-v0 --option method=dp", "no option"),
+        ("compare --tune gamma=0.9", "pathwise: Unknown parameter 'gamma'"),
         ("train WST-v0 --agent dqn --out run", "Choose from: ppo, sac, pathwise"),
         ("train WST-v0 --tune seed=1 --out run", "Unknown parameter 'seed'"),
         ("train WST-v0 --out prices.csv", "is a file"),

@@ -39,13 +39,14 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    from windstore_eval.cli.options import TYPED
+    from windstore_eval.cli.options import TYPED, one_value_each
 
     TYPED[:] = sys.argv[1:] if arguments is None else arguments
+    spelt = one_value_each(TYPED) if TYPED[:1] == ["compare"] else list(TYPED)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            build_app()(list(TYPED), prog_name="windstore")
+            build_app()(spelt, prog_name="windstore")
         except (ValueError, OSError) as error:
             from windstore_env.errors import InputError
 

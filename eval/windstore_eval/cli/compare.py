@@ -19,10 +19,10 @@ def command(
     model: options.Model = None,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="P", help="A method or run folder. Repeatable. Default: the leading methods."),
+        Option(metavar="P...", help="Methods or run folders. Default: the leading methods."),
     ] = None,
     agent: Annotated[
-        list[str] | None, Option(metavar="NAME", help="ppo, sac, pathwise or none. Repeatable. Default: all.")
+        list[str] | None, Option(metavar="NAME...", help="ppo, sac, pathwise or none. Default: all.")
     ] = None,
     steps: options.Steps = None,
     tune: options.AgentSettings = None,

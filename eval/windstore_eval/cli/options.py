@@ -1,6 +1,7 @@
 """Options that several commands share, and their parsing."""
 
 import json
+import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 # The arguments of the running command, for its report.
 TYPED: list[str] = []
+_ENV_ID = re.compile(r"(windstore/)?[A-Za-z]+-v\d+")
 
 Env = Annotated[str, Argument(metavar="ENV", help="An environment id, such as WST-v0. See: windstore list")]
 EnvOption = Annotated[str, Option("--env", metavar="ENV", help="An environment id, such as WST-v0.")]
@@ -67,7 +69,24 @@ def case_from(
     given = parse_settings(settings)
     # These three are keyword arguments of `gymnasium.make` too.
     sources = {"model": model, "history": history, "trade_from": trade_from}
-    return build_case(env, given, **{name: given.pop(name, value) for name, value in sources.items()})
+    named = {name: given.pop(name, value) for name, value in sources.items()}
+    return build_case(env, given, **{name: str(value) for name, value in named.items() if value is not None})
+
+
+def one_value_each(arguments: Sequence[str]) -> list[str]:
+    """Spell `--policy A B` as `--policy A --policy B`, and so for `--agent`. An id ends such a list.
+
+    For `compare`, whose optional ENV would otherwise take B.
+    """
+    spelt: list[str] = []
+    listing = None
+    for word in arguments:
+        if word.startswith("-") or _ENV_ID.fullmatch(word):
+            listing = next((flag for flag in ("--policy", "--agent") if flag == word.partition("=")[0]), None)
+        elif listing and spelt[-1] != listing:
+            spelt.append(listing)
+        spelt.append(word)
+    return spelt
 
 
 def typed_command() -> str:
@@ -75,7 +94,9 @@ def typed_command() -> str:
 
 
 def _value(text: str) -> Any:
-    for spelling in ({"True": "true", "False": "false", "None": "null"}.get(text, text), f"[{text}]"):
+    # JSON has no .5, and spells Python's three words otherwise.
+    mended = {"True": "true", "False": "false", "None": "null"}.get(text, re.sub(r"(?<!\d)\.", "0.", text))
+    for spelling in (text, mended, f"[{mended}]"):
         try:
             return json.loads(spelling) if text else text
         except (ValueError, RecursionError):

@@ -20,6 +20,7 @@ def command(
 ) -> None:
     """Solve or bound a problem: its expected discounted profit."""
     from windstore_baselines.catalogue import catalogue_of, solve
+    from windstore_env.errors import InputError
     from windstore_env.registry import env_id_of
     from windstore_eval.cli.output import print_json
     from windstore_eval.report.parts import money
@@ -27,7 +28,10 @@ def command(
     problem = options.case_from(env, settings, model).problem
     method = method or catalogue_of(problem).optimum
     started = time.perf_counter()
-    solution = solve(problem, method, **options.parse_settings(method_options))
+    chosen = options.parse_settings(method_options)
+    for name in chosen.keys() & {"env", "method"}:
+        raise InputError(f"{name} is no option of a method: see windstore solve --help.")
+    solution = solve(problem, method, **chosen)
     figures = {"value": solution.value, "stderr": solution.stderr, "kind": solution.kind}
     details, seconds = solution.details(), time.perf_counter() - started
     if as_json:
