@@ -167,6 +167,13 @@ def test_doubts_about_the_value_are_told():
     assert rough.kind == "approximation"
 
 
+def test_a_grid_too_coarse_for_a_short_delay_is_not_called_exact():
+    best = solve(BRIEF.replace(step_minutes=1, delay=1), resolution=0.5)
+    assert best.kind == "approximation"
+    with pytest.warns(WindstoreWarning, match="changes too little"):
+        assert best.value > 0
+
+
 def test_a_grid_too_large_is_refused():
     with pytest.raises(InputError, match="resolution=64"):
         solve(BRIEF, resolution=64)

@@ -36,13 +36,18 @@ class OptimalPolicy(PolicySolution):
         value = self.solved.value_at_reset
         self._grid_change = abs(value - solve_hjb(Grid(problem, resolution / 2)).value_at_reset)
         income = problem.price * self.solved.grid.discounted_wind_mwh()
-        if self._grid_change > _TOLERANCE * (2 * income - value) + 1e-6:
+        if self._grid_change > _TOLERANCE * (2 * income - value) + 1e-6 or not self.solved.grid.resolves_wind:
             self.kind = "approximation"
 
     @cached_property
     def estimate(self) -> Estimate:
         problem = self.problem
-        if self.kind != "exact":
+        if not self.solved.grid.resolves_wind:
+            warn(
+                "The wind changes too little over the delay for this grid, so the value may be too high by "
+                "more than last_grid_change: raise resolution."
+            )
+        elif self.kind != "exact":
             warn(f"The value moves by {self._grid_change:.3g} on a grid half as fine: raise resolution.")
         if (beyond := problem.discount**problem.steps) > 1e-3:
             warn(

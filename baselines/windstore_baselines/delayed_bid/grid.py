@@ -20,7 +20,7 @@ from windstore_env.delayed_bid.wind import WindDiffusion
 from windstore_env.ops import Array
 
 # At a resolution of 1.
-_MOST_SPEEDS = 256
+_MOST_SPEEDS = 300
 _BALANCES_IN_TRANSIT = 256
 _BIDS_TO_CAPACITY = 48
 _GROWTH_OF_SPACING = 0.04
@@ -37,6 +37,11 @@ class Grid:
         self.bids_mw = _bids(problem, self.wind_mw, resolution)
         self.moves = _moves(problem.wind, self.speeds, problem.step_hours)
         self._after_wind = self.locate(self.balances + problem.step_hours * self.wind_mw[:, None])
+
+    @property
+    def resolves_wind(self) -> bool:
+        """If not, the wind looks too easy to forecast on this grid and on coarser ones alike."""
+        return self.problem.delay == 0 or self.speeds[1] <= _widest_spacing(self.problem)
 
     def locate(self, balances: Array) -> tuple[Array, Array]:
         """For a table of balances, each one's flat index in a table and its share of the way to the next.
@@ -73,11 +78,16 @@ def read(table: Array, indices: Array, shares: Array) -> Array:
     return left + shares * (table.take(indices + 1) - left)
 
 
+def _widest_spacing(problem: DelayedBid) -> float:
+    """A third of the wind's change over the delay, in m/s."""
+    return problem.wind.shock(problem.step_hours * max(problem.delay, 1)) / 3
+
+
 def _speeds(problem: DelayedBid, resolution: float) -> Array:
     """The spacing is a power of two, which puts the power curve's corners on the grid."""
     wind = problem.wind
     top = 6 * wind.scale
-    wanted = min(wind.shock(problem.step_hours * max(problem.delay, 1)) / 3, 0.25)
+    wanted = min(_widest_spacing(problem), 0.25)
     exponent = max(math.floor(math.log2(wanted)), math.ceil(math.log2(top / _MOST_SPEEDS)))
     return np.arange(0, top, 2.0**exponent / resolution)
 

@@ -44,7 +44,7 @@ def solve_hjb(grid: Grid) -> Solved:
     incomes, wear = _incomes(grid), _wear(grid)
     changes = hours * (grid.wind_mw[:, None] - grid.bids_mw)
     stake = hours * problem.capacity_mw * max(problem.price, hours * problem.penalty, 1e-9)
-    rows, columns = np.indices(fines.shape, sparse=True)
+    rows, columns = np.arange(len(grid.speeds))[:, None], np.arange(len(grid.balances))
     near = np.abs(grid.balances) <= 4 * (problem.delay + 1) * hours * problem.capacity_mw
 
     values = -fines / (1 - discount)
