@@ -22,7 +22,9 @@ MAX_LEAD_HOURS = 7 * 24
 _WIND_FORECAST_HOUR, _DAY_AHEAD_PRICE_HOUR = 10, 13
 # Older hours have all but faded from the forecasts.
 _PAST_HOURS = 365 * 24
-_MEMORY_HOURS = 21 * 24
+_ERROR_MEMORY_HOURS, _PRICE_MEMORY_HOURS = 21 * 24, 90 * 24
+# Real errors are peaked. Near their middle they are as dense as uniform ones within this many mean errors.
+_HALF_WIDTH = 1.4
 
 
 class _Steps:
@@ -139,19 +141,22 @@ class _Expectations:
         """The recent errors of the forecast on which contracts are made, against the model's spread."""
         lead = (self.problem.delay + self.problem.bids // 2) * self.steps.hours
         made = np.append(np.full(lead, self.wind_mw[0]), self._hourly_wind[lead - 1])[: len(self.wind_mw)]
-        half_width = np.sqrt(3 * self._recent((self.wind_mw - made) ** 2)) * self.steps.hours
+        half_width = (
+            _HALF_WIDTH * self._recent(np.abs(self.wind_mw - made), _ERROR_MEMORY_HOURS) * self.steps.hours
+        )
         return np.minimum(half_width / max(self.problem.market.wind_spread.mean(), 1e-9), 100.0)
 
     def shifts(self) -> list[Array]:
         market = self.problem.market
         return [
-            self._recent(prices - self.day_ahead) - (modelled - market.forward_mean).mean()
+            self._recent(prices - self.day_ahead, _PRICE_MEMORY_HOURS)
+            - (modelled - market.forward_mean).mean()
             for prices, modelled in zip(self.settled, (market.buy_mean, market.sell_mean), strict=True)
         ]
 
-    def _recent(self, hourly: Array) -> Array:
+    def _recent(self, hourly: Array, memory_hours: int) -> Array:
         """The fading mean of the hours that are over."""
-        total, weight = lfilter([0, 1], [1, 1 / _MEMORY_HOURS - 1], [hourly, np.ones(len(hourly))], axis=1)
+        total, weight = lfilter([0, 1], [1, 1 / memory_hours - 1], [hourly, np.ones(len(hourly))], axis=1)
         return (total / np.maximum(weight, 1))[self.steps.starts]
 
 

@@ -5,8 +5,9 @@ from windstore_baselines.contracts.certify import Certificate
 from windstore_baselines.contracts.dp import OptimalPolicy, ThresholdPolicy
 from windstore_baselines.contracts.foresight import PerfectForesight
 from windstore_baselines.contracts.lattice import has_exact_lattice
-from windstore_baselines.contracts.lq import Affine, Lookahead
-from windstore_baselines.contracts.mpc import Mpc, StochasticMpc
+from windstore_baselines.contracts.lookahead import Lookahead
+from windstore_baselines.contracts.lq import Affine
+from windstore_baselines.contracts.mpc import Mpc, QuantileMpc, StochasticMpc
 from windstore_baselines.contracts.newsvendor import ForecastBid, Newsvendor, NoStorage
 from windstore_baselines.contracts.rule import DecisionRule
 from windstore_baselines.contracts.small_battery import LinearBound, SmallBattery
@@ -24,6 +25,7 @@ def catalogue(problem: ContractMarket) -> Catalogue:
             "decision-rule": DecisionRule,
             "stochastic-mpc": StochasticMpc,
             "mpc": Mpc,
+            "quantile-mpc": QuantileMpc,
             "lookahead": Lookahead,
             "lq": Affine,
             "small-battery": SmallBattery,
@@ -35,5 +37,5 @@ def catalogue(problem: ContractMarket) -> Catalogue:
         },
         optimum="dp" if exact else "certify",
         leading=(strongest, "lookahead", "small-battery"),
-        leading_on_history=("mpc", "small-battery", "forecast"),
+        leading_on_history=("quantile-mpc", "small-battery", "forecast"),
     )

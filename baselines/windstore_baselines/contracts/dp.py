@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.contracts.dp_kernel import step_back
-from windstore_baselines.contracts.lattice import Lattice, locate, moves
+from windstore_baselines.contracts.lattice import lattice_of, locate, moves
 from windstore_baselines.contracts.policy import (
     ContractPolicy,
     Thresholds,
@@ -40,11 +40,11 @@ class OptimalPolicy(ContractPolicy):
     """The optimum by value iteration: exact on the discrete market, and quantised otherwise."""
 
     def __init__(
-        self, problem: ContractMarket, grid_mwh: float | None = None, tolerance: float = 1e-9
+        self, problem: ContractMarket, grid_mwh: float | None = None, tolerance: float = 1e-8
     ) -> None:
         if not isinstance(tolerance, float) or not 1e-13 <= tolerance < 1:
             raise InputError(f"tolerance={tolerance!r} is not valid: give a share from 1e-13 to below 1.")
-        self.lattice = Lattice(problem, grid_mwh)
+        self.lattice = lattice_of(problem, grid_mwh)
         super().__init__(problem)
         self.kind = "exact" if self.lattice.exact else "approximation"
         # For each step of the day, up to a constant. The axes are those of `lattice.shape`.
@@ -61,7 +61,7 @@ class OptimalPolicy(ContractPolicy):
     def _iterate(self, tolerance: float) -> tuple[float, float, int]:
         problem, lattice, values = self.problem, self.lattice, self.values
         levels, period = len(lattice.levels), problem.period
-        stages = [lattice.stage(phase) for phase in range(period)]
+        stages = lattice.stages()
         day_discount, before = problem.discount**period, np.empty_like(values[0])
         later = [self._by_new_contract(each) for each in (*values[1:], before)]
         now = [each.reshape(levels, each.shape[1], -1) for each in values]

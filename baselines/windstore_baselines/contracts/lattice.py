@@ -6,8 +6,7 @@ off-grid point that leaves no imbalance, or to its ramp limits, with the value i
 """
 
 import math
-from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ MAX_MOVES = 10_000_000
 # How continuous wind and forward prices are quantised, and the grids that go with them.
 WIND_POINTS, FORWARD_POINTS = 5, 3
 _COARSE_CONTRACTS, _COARSE_LEVELS = 12, 10
+_PARTS_OF_A_MWH = 6000
 
 
 class Stage(NamedTuple):
@@ -45,7 +45,8 @@ class Stage(NamedTuple):
 class Lattice:
     def __init__(self, problem: ContractMarket, grid_mwh: float | None = None) -> None:
         """Raises `InputError` if it is too large, before anything of that size is allocated."""
-        self.problem, market = problem, problem.market
+        market = problem.market
+        self.problem, self.market = problem, market
         self.winds = [market.wind_points(phase, WIND_POINTS) for phase in range(problem.period)]
         self.forwards = [market.forward_points(phase, FORWARD_POINTS) for phase in range(problem.period)]
         self._price_counts = [len(points.values) if market.tied else 1 for points in self.forwards]
@@ -75,13 +76,33 @@ class Lattice:
         entries = (len(self.contracts) * count for count in self._queue_prices(phase))
         return len(self.levels), *entries
 
-    def stage(self, phase: int) -> Stage:
-        problem, levels, wind = self.problem, self.levels, self.winds[phase]
-        offered = self.forwards[(phase + problem.delay) % problem.period]
-        due_prices = self.forwards[phase].values[: self._price_counts[phase]]
-        buy, sell = (price[:, None, None] for price in problem.market.imbalance_means(phase, due_prices))
+    def stages(self) -> list[Stage]:
+        """One for each step of the day."""
+        problem, market, stages = self.problem, self.market, []
+        # Steps with the same wind levels share their moves.
+        situations = cache(self._situations)
+        for phase, wind in enumerate(self.winds):
+            offered = self.forwards[(phase + problem.delay) % problem.period]
+            due_prices = self.forwards[phase].values[: self._price_counts[phase]]
+            buy, sell = (price[:, None, None] for price in market.imbalance_means(phase, due_prices))
+            surplus, change, below, share, row = situations(tuple(wind.values.tolist()))
+            rows = row + len(change) * np.arange(len(due_prices))[:, None]
+            stage = Stage(
+                revenue=offered.values[:, None] * self.contracts,
+                price_chances=offered.probabilities,
+                price_slots=np.arange(len(offered.values)) * int(market.tied),
+                below=np.concatenate([below] * len(due_prices)),
+                share=np.concatenate([share] * len(due_prices)),
+                cash=real_time_cash(problem, surplus, change, buy, sell).reshape(-1, change.shape[1]),
+                rows=rows.reshape(len(self.levels), -1, len(wind.values)),
+                wind_chances=wind.probabilities,
+            )
+            stages.append(stage)
+        return stages
 
-        surplus = wind.values - self.contracts[:, None]
+    def _situations(self, winds: tuple[float, ...]) -> tuple[Array, ...]:
+        """Each distinct pair of a level and a surplus with its moves, and the row of every such pair."""
+        levels, surplus = self.levels, np.array(winds) - self.contracts[:, None]
         if self._energy_is_all_that_matters(self.exact):
             surpluses, row = np.unique((levels - levels[0])[:, None, None] + surplus, return_inverse=True)
             start = np.full(len(surpluses), levels[0])
@@ -89,25 +110,18 @@ class Lattice:
             distinct, row = np.unique(surplus, return_inverse=True)
             row = row.ravel() + len(distinct) * np.arange(len(levels))[:, None]
             start, surpluses = levels.repeat(len(distinct)), np.tile(distinct, len(levels))
-        targets = moves(problem, levels, start, surpluses, self.exact).T
-        cash = real_time_cash(problem, surpluses[:, None], targets - start[:, None], buy, sell)
-        below, share = locate(levels, targets)
-        rows = row.reshape(len(levels), 1, -1) + len(start) * np.arange(len(due_prices))[:, None]
-        return Stage(
-            revenue=offered.values[:, None] * self.contracts,
-            price_chances=offered.probabilities,
-            price_slots=np.arange(len(offered.values)) * int(problem.market.tied),
-            below=np.concatenate([below] * len(due_prices)).copy(),
-            share=np.concatenate([share] * len(due_prices)).copy(),
-            cash=cash.reshape(-1, targets.shape[1]).copy(),
-            rows=rows.reshape(len(levels), -1, len(wind.values)),
-            wind_chances=wind.probabilities,
+        targets = moves(self.problem, levels, start, surpluses, self.exact).T.copy()
+        return (
+            surpluses[:, None],
+            targets - start[:, None],
+            *locate(levels, targets),
+            row.reshape(len(levels), 1, -1),
         )
 
     def queued_prices(self, phase: int) -> Points:
         """The prices that the queue tells apart for delivery at this step of the day."""
         points = self.forwards[phase % self.problem.period]
-        return points if self.problem.market.tied else Points(np.zeros(1), np.ones(1))
+        return points if self.market.tied else Points(np.zeros(1), np.ones(1))
 
     def _queue_prices(self, phase: int) -> list[int]:
         leads = range(self.problem.queue_length)
@@ -143,10 +157,12 @@ class Lattice:
         )
 
 
-@lru_cache(maxsize=64)
+lattice_of = lru_cache(maxsize=16)(Lattice)
+
+
 def has_exact_lattice(problem: ContractMarket) -> bool:
     try:
-        return problem.market.tied and Lattice(problem).exact
+        return problem.market.tied and lattice_of(problem, None).exact
     except InputError:
         return False
 
@@ -192,8 +208,10 @@ def _grid(top: float, step: float) -> Array:
 
 
 def _common_divisor(values: list[float]) -> float | None:
-    fractions = [Fraction(value).limit_denominator(1000) for value in values]
-    if any(abs(fraction - value) > 1e-12 * value for fraction, value in zip(fractions, values, strict=True)):
+    whole = [round(value * _PARTS_OF_A_MWH) for value in values]
+    if not all(
+        math.isclose(n, value * _PARTS_OF_A_MWH, rel_tol=1e-12)
+        for n, value in zip(whole, values, strict=True)
+    ):
         return None
-    denominator = math.lcm(*(fraction.denominator for fraction in fractions))
-    return math.gcd(*(int(fraction * denominator) for fraction in fractions)) / denominator or None
+    return math.gcd(*whole) / _PARTS_OF_A_MWH or None

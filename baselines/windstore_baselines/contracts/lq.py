@@ -1,4 +1,4 @@
-"""The linear-quadratic approximation of both papers, its affine policy, and the look-ahead on its value.
+"""The linear-quadratic approximation of both papers, and its affine policy.
 
 The papers leave the coefficients open. With mean prices, h half the gap between buying and selling, a the
 half-width of the wind, and U the usable capacity, they are derived so:
@@ -13,10 +13,11 @@ half-width of the wind, and U the usable capacity, they are derived so:
   the level just to its limit.
 
 Losses, wear and the ramp are left out, and the policy is clipped to what is feasible.
+`stiffness` multiplies γ.
 """
 
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,21 +25,11 @@ from windstore_baselines.contracts.beliefs import contracted, model_beliefs, que
 from windstore_baselines.contracts.newsvendor import quantile_contracts
 from windstore_baselines.contracts.policy import (
     ContractPolicy,
-    level_between,
-    long_run,
-    long_run_profits,
     phase_of,
-    thresholds_of,
 )
 from windstore_baselines.contracts.riccati import Riccati, solve_riccati
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise, reserved_seed
 from windstore_env.ops import Array
-
-_THETA_RANGE, _TUNING_EPISODES, _TUNING_STEPS = (0.5, 1.5), 48, 96
-# Sweeps of coordinate ascent: for one contract and the level, and for an auction.
-_SWEEPS, _AUCTION_SWEEPS = 6, 40
 
 
 class Coefficients(NamedTuple):
@@ -51,7 +42,7 @@ class Coefficients(NamedTuple):
     level_cost: float
 
 
-def coefficients_of(problem: ContractMarket) -> Coefficients:
+def coefficients_of(problem: ContractMarket, stiffness: float = 1.0) -> Coefficients:
     market, discount = problem.market, problem.discount
     beliefs = model_beliefs(problem, market.phases, market.forward_mean)
     # Floors keep the problem strictly concave where the wind or the prices are certain.
@@ -69,7 +60,7 @@ def coefficients_of(problem: ContractMarket) -> Coefficients:
         imbalance_cost=imbalance_cost,
         usual_contract=quantile_contracts(beliefs, market.forward_mean),
         contract_cost=to_delivery * half_gap / (2 * max(problem.max_contract_mwh, 1e-6 * energy)),
-        level_cost=float(imbalance_cost.mean() * (1 - survives) ** 2 / survives + drift / usable),
+        level_cost=stiffness * float(imbalance_cost.mean() * (1 - survives) ** 2 / survives + drift / usable),
     )
 
 
@@ -79,8 +70,8 @@ class QuadraticModel:
     The wind's departure from its mean is taken off the contract now due, so it needs no entry.
     """
 
-    def __init__(self, problem: ContractMarket) -> None:
-        self.problem, self.coefficients = problem, coefficients_of(problem)
+    def __init__(self, problem: ContractMarket, stiffness: float = 1.0) -> None:
+        self.problem, self.coefficients = problem, coefficients_of(problem, stiffness)
         stages = [self._stage(phase) for phase in range(problem.period)]
         rewards, self.dynamics = [stage[0] for stage in stages], [stage[1] for stage in stages]
         self.solution: Riccati = solve_riccati(rewards, self.dynamics, problem.discount)
@@ -146,73 +137,6 @@ class Affine(ContractPolicy):
             gain, rows = self.model.solution.gains[phase], phases == phase
             controls[: len(gain), rows] = gain @ state[:, rows]
         return controls[1:] + news[-problem.bids :], controls[0] + problem.floor_mwh
-
-
-class Lookahead(Affine):
-    """The step's true profit plus θ times the linear-quadratic value: equation (22) of Rao et al."""
-
-    def __init__(self, problem: ContractMarket, theta: float | None = None) -> None:
-        super().__init__(problem)
-        if theta is not None and not (isinstance(theta, int | float) and 0 < theta < np.inf):
-            raise InputError(
-                f"theta={theta!r} is not valid: give a positive number, or leave it to be tuned."
-            )
-        self._given_theta = theta
-
-    @cached_property
-    def theta(self) -> float:
-        """Tuned on scenarios of its own, unless it was given."""
-        from scipy.optimize import minimize_scalar
-
-        if self._given_theta is not None:
-            return self._given_theta
-        problem = long_run(self.problem, _TUNING_STEPS)
-        scenarios = problem.sample(Noise.of(reserved_seed("lookahead"), np.arange(_TUNING_EPISODES)))
-
-        def loss(theta: float) -> float:
-            return -float(long_run_profits(problem, Lookahead(self.problem, theta), scenarios).mean())
-
-        tuned = minimize_scalar(loss, bounds=_THETA_RANGE, method="bounded", options={"xatol": 0.01})
-        return float(tuned.x) if tuned.fun < loss(1.0) else 1.0
-
-    def details(self) -> dict[str, Any]:
-        return {"theta": self.theta}
-
-    def decide(self, seen: Observation) -> tuple[Array, Array]:
-        problem, phases = self.problem, phase_of(self.problem, seen)
-        news = np.broadcast_to(wind_news(problem, seen), (problem.queue_length, len(phases)))
-        state, bid_news = self.model.state_of(seen, news), news[-problem.bids :]
-        controls = np.zeros((1 + problem.bids, len(phases)))
-        for phase in np.unique(phases):
-            rows = phases == phase
-            part = Observation(*(np.asarray(field)[..., rows] for field in seen[:7]))
-            chosen = self._best_controls(phase, part, state[:, rows], bid_news[:, rows])
-            controls[: len(chosen), rows] = chosen
-        return controls[1:] + bid_news, controls[0] + problem.floor_mwh
-
-    def _best_controls(self, phase: int, seen: Observation, state: Array, news: Array) -> Array:
-        """Coordinate ascent, which converges since the only kinks are in the level alone."""
-        problem, moved = self.problem, self.model.dynamics[phase]
-        later = self.model.solution.values[(phase + 1) % problem.period]
-        hessian = (2 * problem.discount * self.theta * moved.T @ later @ moved)[len(state) :]
-        pull, coupling = hessian[:, : len(state)] @ state, hessian[:, len(state) :]
-        curvature = -np.diag(coupling)
-        coupling = coupling + np.diag(curvature)
-        controls, bids = self.model.solution.gains[phase] @ state, len(pull) - 1
-
-        def level_worth(price: Array) -> Array:
-            return problem.floor_mwh + (pull[0] + coupling[0] @ controls - price) / curvature[0]
-
-        for _ in range(_AUCTION_SWEEPS if bids > 1 else _SWEEPS if bids else 1):
-            for bid in range(bids):
-                best = (pull[1 + bid] + coupling[1 + bid] @ controls + seen.forward_prices[bid]) / curvature[
-                    1 + bid
-                ]
-                controls[1 + bid] = (best + news[bid]).clip(0, problem.max_contract_mwh) - news[bid]
-            controls[0] = (
-                level_between(problem, seen, thresholds_of(problem, seen, level_worth)) - problem.floor_mwh
-            )
-        return controls
 
 
 def _quadratic(one: Array, linear: Array, cost: float, departure: Array) -> Array:

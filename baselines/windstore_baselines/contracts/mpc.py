@@ -10,24 +10,20 @@ solves, so HiGHS starts from the last basis.
 
 from typing import Any
 
-import highspy
 import numpy as np
-from scipy import sparse
 
 from windstore_baselines.catalogue import solve
-from windstore_baselines.contracts.beliefs import beliefs_at
-from windstore_baselines.contracts.lq import quadratic_model
+from windstore_baselines.contracts.beliefs import Beliefs, beliefs_at, contracted
+from windstore_baselines.contracts.mpc_plan import Plan
+from windstore_baselines.contracts.newsvendor import critical_quantile
 from windstore_baselines.contracts.paths import stratified
 from windstore_baselines.contracts.policy import ContractPolicy, checked_count, phase_of
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.contracts.market import midpoints
-from windstore_env.errors import InputError
 from windstore_env.noise import reserved_seed
-from windstore_env.ops import Array, Value
+from windstore_env.ops import Array
 
 MAX_NODES = 50_000
-_TERMINAL_PIECES = 8
 
 
 class Mpc(ContractPolicy):
@@ -42,7 +38,7 @@ class Mpc(ContractPolicy):
         # The paper's 40 steps at a delay of 4, and 48 at 24.
         horizon = (40 if queue <= 4 else max(48, queue + 11)) if horizon is None else horizon
         self.horizon, self.samples = checked_count("horizon", horizon, queue + 1, MAX_NODES), 1
-        self._plans: dict[int, _Plan] = {}
+        self._plans: dict[int, Plan] = {}
 
     def reference(self) -> Solution:
         return solve(self.problem, "decision-rule")
@@ -55,12 +51,14 @@ class Mpc(ContractPolicy):
         beliefs = beliefs_at(problem, seen, np.arange(1, self.horizon))
         present = np.array([seen.wind_mwh, seen.buy_price, seen.sell_price])
         queue, offers = np.asarray(seen.contracts_mwh), np.asarray(seen.forward_prices)
-        expected = np.array([beliefs.wind_mwh, beliefs.buy_price, beliefs.sell_price, beliefs.forward_price])
+        expected = np.array(
+            [self._planned_wind(seen, beliefs), beliefs.buy_price, beliefs.sell_price, beliefs.forward_price]
+        )
         scale = np.broadcast_to(beliefs.wind_scale, beliefs.phase.shape)
         chosen = np.zeros((problem.bids + 1, len(phases)))
         for row, phase in enumerate(phases.tolist()):
             if phase not in self._plans:
-                self._plans[phase] = _Plan(problem, phase, self._surprises(phase))
+                self._plans[phase] = Plan(problem, phase, self._surprises(phase))
             plan = self._plans[phase]
             future = expected[:, :, row, None] + plan.surprises
             future[0] += (scale[:, row, None] - 1) * plan.surprises[0]
@@ -69,9 +67,24 @@ class Mpc(ContractPolicy):
             )
         return chosen[:-1], chosen[-1]
 
+    def _planned_wind(self, seen: Observation, beliefs: Beliefs) -> Array:
+        return beliefs.wind_mwh
+
     def _surprises(self, phase: int) -> Array:
         """Departures of the wind and the buying, selling and forward prices: (4, later steps, samples)."""
         return np.zeros((4, self.horizon - 1, 1))
+
+
+class QuantileMpc(Mpc):
+    """As `mpc`, but sells the newsvendor's quantile of the wind, so it bids well with any battery."""
+
+    def _planned_wind(self, seen: Observation, beliefs: Beliefs) -> Array:
+        problem, forward = self.problem, beliefs.forward_price.copy()
+        phase = phase_of(problem, seen)
+        on_offer = forward[problem.delay - 1 : problem.queue_length]
+        np.copyto(on_offer, seen.forward_prices, where=problem.bidding(phase))
+        quantile = beliefs.wind_at(critical_quantile(beliefs, forward).clip(0, 1))
+        return np.where(contracted(problem, phase, np.arange(1, self.horizon)), beliefs.wind_mwh, quantile)
 
 
 class StochasticMpc(Mpc):
@@ -92,101 +105,3 @@ class StochasticMpc(Mpc):
         forward = np.where(market.lead[due] < leads, market.forward_at(due, quantile), mean)
         drawn = market.wind_at(due, wind), *market.imbalance_at(due, forward, buy, sell), forward
         return np.array(drawn) - np.array([market.wind_mean[due], *market.imbalance_means(due, mean), mean])
-
-
-class _Plan:
-    """The programme for one step of the day. Node 0 is this step; the rest are (later step, sample)."""
-
-    def __init__(self, problem: ContractMarket, phase: int, surprises: Array) -> None:
-        self.problem, self.surprises = problem, surprises
-        _, later, samples = surprises.shape
-        self.lead = np.append(0, np.arange(1, later + 1).repeat(samples))
-        nodes = np.arange(len(self.lead))
-        self.weight = problem.discount**self.lead / np.where(self.lead, samples, 1)
-        made_in = self.lead - problem.market.lead[(phase + self.lead) % problem.period]
-        self.open, self.on_offer = nodes[made_in > 0], nodes[made_in == 0]
-        self.paid_weight = problem.discount ** made_in[self.open] / samples
-        self._bounds: list[tuple[float, float]] = []
-        self._entries: list[tuple[Array, ...]] = []
-
-        self.start, self.bids = (
-            self._columns(1, 0, 0),
-            self._columns(problem.bids, 0, problem.max_contract_mwh),
-        )
-        self.levels = self._columns(len(nodes), problem.floor_mwh, problem.floor_mwh + problem.usable_mwh)
-        # The wind less the contracts already made is a fixed column, as all those can be set in one call.
-        self.supply, self.surplus, self.shortfall = (self._columns(len(nodes), 0, np.inf) for _ in range(3))
-        self.contracts = self._columns(len(self.open), 0, problem.max_contract_mwh)
-        self._enter(nodes, (self.supply, -1), (self.surplus, 1), (self.shortfall, -1))
-        self._enter(self.open, (self.contracts, 1))
-        self._enter(self.on_offer, (self.bids[self.lead[self.on_offer] - problem.delay], 1))
-        rows, discharges = self._add_battery(nodes, samples)
-
-        width = problem.usable_mwh / _TERMINAL_PIECES
-        pieces = self._columns(_TERMINAL_PIECES * samples, 0, width).reshape(-1, samples)
-        self._enter(rows + np.arange(samples), (self.levels[-samples:], 1), (pieces, -1))
-        sides = np.append(np.zeros(rows), np.full(samples, problem.floor_mwh))
-        middles = problem.usable_mwh * midpoints(_TERMINAL_PIECES)
-        worth = quadratic_model(problem).level_worth((phase + later + 1) % problem.period, middles)
-        costs = np.zeros(len(self._bounds))
-        costs[pieces] = problem.discount ** (later + 1) / samples * worth[:, None]
-        costs[discharges] = -problem.wear_per_mwh * self.weight[: len(discharges)]
-        self.highs = self._load(costs, sides)
-
-    def solve(self, level: float, queue: Array, offers: Array, present: Array, future: Array) -> Array:
-        """This step's contracts, then its next level."""
-        problem, highs = self.problem, self.highs
-        wind, buy, sell, forward = np.column_stack([np.append(present, 0.0), future.reshape(4, -1)])
-        due = np.append(queue, np.zeros(self.lead[-1] + 1 - len(queue)))[self.lead]
-        level = min(max(level, problem.floor_mwh), problem.floor_mwh + problem.usable_mwh)
-        fixed, amounts = np.append(self.start, self.supply), np.append(level, wind - due)
-        highs.changeColsBounds(len(fixed), fixed, amounts, amounts)
-        priced = np.concatenate([self.bids, self.surplus, self.shortfall, self.contracts])
-        real_time = self.weight * sell, -self.weight * np.maximum(buy, sell)
-        highs.changeColsCost(
-            len(priced), priced, np.concatenate([offers, *real_time, self.paid_weight * forward[self.open]])
-        )
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()
-            highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise InputError(f"HiGHS could not plan ({status.name}): check the sizes of the wind and prices.")
-        # The start, the bids and this step's level are the first columns.
-        return np.array(highs.getSolution().col_value[1 : problem.bids + 2])
-
-    def _add_battery(self, nodes: Array, samples: int) -> tuple[int, Array]:
-        """Returns the rows used so far, and the columns of the discharges."""
-        problem = self.problem
-        before = np.append(self.start, self.levels[np.maximum(nodes[1:] - samples, 0)])
-        if problem.lossless and not problem.wear_per_mwh and problem.rate_mwh == problem.usable_mwh:
-            self._enter(nodes, (self.levels, 1), (before, -1))
-            return len(nodes), nodes[:0]
-        charges, discharges = (self._columns(len(nodes), 0, problem.rate_mwh) for _ in range(2))
-        self._enter(
-            nodes, (charges, 1 / problem.charge_efficiency), (discharges, -problem.discharge_efficiency)
-        )
-        self._enter(len(nodes) + nodes, (self.levels, 1), (before, -1), (charges, -1), (discharges, 1))
-        return 2 * len(nodes), discharges
-
-    def _columns(self, count: int, low: float, high: float) -> Array:
-        self._bounds += [(low, high)] * count
-        return np.arange(len(self._bounds) - count, len(self._bounds), dtype=np.int32)
-
-    def _enter(self, rows: Array, *terms: tuple[Array, Value]) -> None:
-        self._entries += [tuple(part.ravel() for part in np.broadcast_arrays(rows, *term)) for term in terms]
-
-    def _load(self, costs: Array, sides: Array) -> Any:
-        rows, columns, values = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((values.astype(float), (rows, columns)), shape=(len(sides), len(costs)))
-        model, highs = highspy.HighsLp(), highspy.Highs()
-        model.num_row_, model.num_col_ = matrix.shape
-        model.sense_, model.col_cost_ = highspy.ObjSense.kMaximize, costs
-        model.col_lower_, model.col_upper_ = np.array(self._bounds, dtype=float).T
-        model.row_lower_ = model.row_upper_ = sides
-        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-        model.a_matrix_.value_ = matrix.data
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        highs.passModel(model)
-        return highs

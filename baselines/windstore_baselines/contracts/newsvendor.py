@@ -59,11 +59,15 @@ def newsvendor_bids(problem: ContractMarket, seen: Observation) -> Array:
     return quantile_contracts(beliefs_on_offer(problem, seen), np.asarray(seen.forward_prices))
 
 
+def critical_quantile(beliefs: Beliefs, forward: Array) -> Array:
+    """It lies outside 0 to 1 where the prices allow arbitrage."""
+    to_delivery = beliefs.problem.discount ** beliefs.problem.market.lead[beliefs.phase]
+    gain, spread = forward - to_delivery * beliefs.sell_price, beliefs.buy_price - beliefs.sell_price
+    return gain / np.maximum(to_delivery * spread, 1e-100)
+
+
 def quantile_contracts(beliefs: Beliefs, forward: Array) -> Array:
     """Equation (13) under these beliefs."""
-    problem, cap = beliefs.problem, beliefs.problem.max_contract_mwh
-    to_delivery = problem.discount ** problem.market.lead[beliefs.phase]
-    gain, spread = forward - to_delivery * beliefs.sell_price, beliefs.buy_price - beliefs.sell_price
-    quantile = gain / np.maximum(to_delivery * spread, 1e-100)
+    quantile, cap = critical_quantile(beliefs, forward), beliefs.problem.max_contract_mwh
     within = beliefs.wind_at(quantile.clip(0, 1)).clip(0, cap)
     return np.where(quantile <= 0, 0.0, np.where(quantile > 1, cap, within))
