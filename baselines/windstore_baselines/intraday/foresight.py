@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from windstore_baselines.concave_pieces import cut_pieces, merge_payoff
 from windstore_baselines.intraday.kernels import KNOTS, fill_knots
 from windstore_baselines.intraday.no_storage import NoStorage
 from windstore_baselines.solution import Kind, Solution
@@ -50,50 +51,17 @@ def _best_trading(plant: Plant, surplus: Array, price: Array, forced: Array, dis
         widths[0], slopes[0] = plant.highest_mwh - plant.lowest_mwh, 0.0
         for hour in range(hours - 1, -1, -1):
             if forced[episode, hour]:
-                skipped, pieces = _cut(widths, slopes, pieces, plant.start_mwh - left, 0.0)
+                skipped, pieces = cut_pieces(widths, slopes, pieces, plant.start_mwh - left, 0.0)
                 value, left = value + skipped, plant.start_mwh
             for piece in range(pieces):
                 slopes[piece] *= discount
             fill_knots(plant, surplus[episode, hour], price[episode, hour], 1.0, changes, cash)
-            pieces = _merge_payoff(widths, slopes, pieces, changes, cash)
+            pieces = merge_payoff(widths, slopes, pieces, changes, cash)
             # The merged function starts at the level from which a full charge just reaches `left`.
             below_mwh = plant.lowest_mwh - (left - plant.rate_mwh)
-            skipped, pieces = _cut(widths, slopes, pieces, below_mwh, plant.highest_mwh - plant.lowest_mwh)
+            skipped, pieces = cut_pieces(
+                widths, slopes, pieces, below_mwh, plant.highest_mwh - plant.lowest_mwh
+            )
             value, left = discount * value + cash[-1] + skipped, plant.lowest_mwh
-        best[episode] = value + _cut(widths, slopes, pieces, plant.start_mwh - left, 0.0)[0]
+        best[episode] = value + cut_pieces(widths, slopes, pieces, plant.start_mwh - left, 0.0)[0]
     return best
-
-
-@compiled()
-def _merge_payoff(widths: Array, slopes: Array, pieces: int, changes: Array, cash: Array) -> int:
-    """Insert the pieces of the payoff's concave envelope, walking down from the highest change."""
-    knot = len(changes) - 1
-    while changes[knot] > changes[0]:
-        slope, corner = -np.inf, 0
-        for lower in range(knot):
-            if changes[lower] < changes[knot]:
-                chord = (cash[lower] - cash[knot]) / (changes[knot] - changes[lower])
-                if chord > slope:
-                    slope, corner = chord, lower
-        place = pieces
-        while place > 0 and slopes[place - 1] < slope:
-            widths[place], slopes[place] = widths[place - 1], slopes[place - 1]
-            place -= 1
-        widths[place], slopes[place] = changes[knot] - changes[corner], slope
-        pieces, knot = pieces + 1, corner
-    return pieces
-
-
-@compiled()
-def _cut(widths: Array, slopes: Array, pieces: int, skip_mwh: float, keep_mwh: float) -> tuple[float, int]:
-    """Drop the first `skip_mwh` and all past the next `keep_mwh`. Returns the value skipped and the count."""
-    skipped, kept = 0.0, 0
-    for piece in range(pieces):
-        dropped = min(widths[piece], skip_mwh)
-        width = min(widths[piece] - dropped, keep_mwh)
-        skipped += dropped * slopes[piece]
-        skip_mwh, keep_mwh = skip_mwh - dropped, keep_mwh - width
-        if width > 0:
-            widths[kept], slopes[kept] = width, slopes[piece]
-            kept += 1
-    return skipped, kept

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from windstore_baselines.concave_pieces import cut_pieces, merge_payoff
 from windstore_baselines.solution import Kind, Solution
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots, plant_of
 from windstore_baselines.wst.rules import NoStorage
@@ -62,46 +63,11 @@ def step_back(
 
     Returns what the hour adds at an empty battery, and the new number of pieces.
     """
-    _, pieces = _cut(widths, slopes, pieces, 0.0, plant.storage_mwh * plant.retention)
+    _, pieces = cut_pieces(widths, slopes, pieces, 0.0, plant.storage_mwh * plant.retention)
     for piece in range(pieces):
         widths[piece] /= plant.retention
         slopes[piece] *= discount * plant.retention
-    pieces = _merge_payoff(widths, slopes, pieces, changes, cash)
+    pieces = merge_payoff(widths, slopes, pieces, changes, cash)
     # The merged function starts at the level from which a full charge would just reach empty.
-    skipped, pieces = _cut(widths, slopes, pieces, changes[-1], plant.storage_mwh)
+    skipped, pieces = cut_pieces(widths, slopes, pieces, changes[-1], plant.storage_mwh)
     return cash[-1] + skipped, pieces
-
-
-@compiled()
-def _merge_payoff(widths: Array, slopes: Array, pieces: int, changes: Array, cash: Array) -> int:
-    """Insert the pieces of the payoff's concave envelope, walking down from the highest change."""
-    knot = KNOTS - 1
-    while changes[knot] > changes[0]:
-        slope, corner = -np.inf, 0
-        for lower in range(knot):
-            if changes[lower] < changes[knot]:
-                chord = (cash[lower] - cash[knot]) / (changes[knot] - changes[lower])
-                if chord > slope:
-                    slope, corner = chord, lower
-        place = pieces
-        while place > 0 and slopes[place - 1] < slope:
-            widths[place], slopes[place] = widths[place - 1], slopes[place - 1]
-            place -= 1
-        widths[place], slopes[place] = changes[knot] - changes[corner], slope
-        pieces, knot = pieces + 1, corner
-    return pieces
-
-
-@compiled()
-def _cut(widths: Array, slopes: Array, pieces: int, skip_mwh: float, keep_mwh: float) -> tuple[float, int]:
-    """Drop the first `skip_mwh` and all past the next `keep_mwh`. Returns the value skipped and the count."""
-    skipped, kept = 0.0, 0
-    for piece in range(pieces):
-        dropped = min(widths[piece], skip_mwh)
-        width = min(widths[piece] - dropped, keep_mwh)
-        skipped += dropped * slopes[piece]
-        skip_mwh, keep_mwh = skip_mwh - dropped, keep_mwh - width
-        if width > 0:
-            widths[kept], slopes[kept] = width, slopes[piece]
-            kept += 1
-    return skipped, kept
