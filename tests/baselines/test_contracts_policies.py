@@ -152,6 +152,7 @@ def test_lemma_1_limits_the_average_profit_of_a_huge_battery():
     assert not average_profit_limit(TwoSettlement()).proven
 
 
+@pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 @pytest.mark.parametrize("kind", [DayAhead, DayAheadAuction])
 def test_the_rule_climbs_the_gradient_of_the_profit_that_it_earns_in_the_environment(kind):
     problem = kind.create({**WORN, "block_hours": 6, "discount": 0.9, "episode_steps": 200})

@@ -23,6 +23,7 @@ def random_run(problem, scenarios):
             random.uniform(-1, 1, (scenarios.count, len(problem.action_names))),
         )
         cash, info = episodes.advance(action)
+        info = {name: np.broadcast_to(values, scenarios.count) for name, values in info.items()}
         rows.append({**info, "cash": cash, "observed": observed, "bids": (action[:, :-1] + 1) / 2})
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
