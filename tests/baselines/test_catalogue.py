@@ -1,9 +1,11 @@
 import weakref
 
 import numpy as np
+import pytest
 
 from every_problem import make
 from windstore_baselines import catalogue, solve
+from windstore_env import InputError
 
 
 def test_the_latest_solutions_are_kept_within_a_budget_of_memory(monkeypatch):
@@ -18,3 +20,10 @@ def test_options_may_be_numpy_scalars():
     env = make("WST-v0", hours=3)
     assert solve(env, levels=np.int64(21)).value == solve(env, levels=21).value
     assert solve(env, tolerance=np.float32(0.01)).kind == "exact"
+
+
+def test_the_remedy_for_a_battery_too_large_to_solve_works():
+    env = make("WST-v0", hours=6, storage_mwh=1e6)
+    with pytest.raises(InputError, match=r"or lower storage_hours\. .*perfect-foresight"):
+        solve(env)
+    assert solve(env, "perfect-foresight").value > solve(env, "no-storage").value

@@ -142,3 +142,8 @@ def test_overwriting_removes_nothing_from_a_folder_that_holds_no_run(env, tmp_pa
     (tmp_path / "tensorboard" / "mine").mkdir(parents=True)
     tiny(env, "pathwise", tmp_path, overwrite=True)
     assert (tmp_path / "tensorboard" / "mine").is_dir()
+
+
+def test_a_run_too_short_for_sac_to_start_learning_is_warned_of(env, tmp_path):
+    with pytest.warns(WindstoreWarning, match="learns nothing in its first 40 steps"):
+        tiny(env, "sac", tmp_path, steps=40, checkpoints=1)

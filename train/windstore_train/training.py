@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from windstore_agents.settings import settings_for
+from windstore_agents.settings import SACSettings, settings_for
 from windstore_env.case import case_of
-from windstore_env.errors import InputError
+from windstore_env.errors import InputError, warn
 from windstore_env.files import check_writable
 from windstore_env.noise import checked_seed
 from windstore_env.policy import Policy
@@ -48,6 +48,11 @@ def train(
         from windstore_train.validation import split_history, split_model
 
         check_writable(folder)
+        if isinstance(run.settings, SACSettings) and run.settings.steps <= run.settings.learning_starts:
+            warn(
+                f"sac learns nothing in its first {run.settings.learning_starts:,} steps: "
+                "train for more steps, or lower learning_starts."
+            )
         learning, validator = split_history(case) if on_history else split_model(case.problem)
         if overwrite and (folder / RECORD).exists():
             remove_run(folder)

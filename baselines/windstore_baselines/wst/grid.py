@@ -61,9 +61,11 @@ def checked_levels(problem: WST, levels: int) -> int:
     if not isinstance(levels, Integral) or levels < 2:
         raise InputError(f"levels={levels!r} is not valid: give a whole number from 2 up.")
     if levels > (most := most_levels(problem)):
+        shorter = " or hours" if levels <= MAX_LEVELS else ""
         raise InputError(
-            f"This method would need at least {levels:,} battery levels, and over {problem.hours:,} hours "
-            f"its limit is {most:,}. Use fewer hours, a smaller or faster battery, or perfect-foresight."
+            f"Solving would need at least {levels:,} battery levels, and over {problem.hours:,} hours the "
+            f"limit is {most:,}. Lower storage_mwh against line_mw, or lower storage_hours{shorter}. "
+            "`solve --method perfect-foresight` gives a bound at any size."
         )
     return int(levels)
 
