@@ -44,8 +44,7 @@ class Case:
     def scenarios(self, noise: Noise) -> Scenarios:
         if self.trading is None:
             return self.problem.sample(noise)
-        channels = self.trading.replay.scenario.channels
-        return Scenarios({name: values.repeat(noise.count, axis=1) for name, values in channels.items()})
+        return self.trading.replay.scenario.repeated(noise.count)
 
     def replace(self, /, **changes: Any) -> "Case":
         """The case as it would have been built with these settings too."""
@@ -69,7 +68,9 @@ class Case:
             raise InputError("Only a problem on a history can be fitted anew.")
         if trading.settings is not None and first_hour != trading.first_hour:
             fitted = type(problem).fit(trading.history.before(first_hour), trading.settings)
-            models = {name: value for name, value in fitted if isinstance(value, Parameters | tuple)}
+            # Iterating the model itself would yield its cached properties too.
+            values = {name: getattr(fitted, name) for name in type(fitted).model_fields}
+            models = {name: value for name, value in values.items() if isinstance(value, Parameters | tuple)}
             problem = problem.replace(**models)
         return _placed(problem, trading.history.before(end_hour), first_hour, trading.settings)
 

@@ -15,7 +15,7 @@ from windstore_env.noise import SEED_LIMIT, Noise
 from windstore_env.ops import Array
 from windstore_env.rendering import RENDER_METADATA, Recording
 from windstore_env.rollout import Episodes
-from windstore_env.scenarios import MAX_BATCH_STEPS, Scenarios
+from windstore_env.scenarios import MAX_BATCH_STEPS
 
 
 class WindstoreVectorEnv(VectorEnv):
@@ -70,7 +70,7 @@ class WindstoreVectorEnv(VectorEnv):
             self._seeds, self._episode = self._spread(seed), 0
         # Dropped first, so that two batches of scenarios are never held at once.
         self._episodes = None
-        self._episodes = Episodes(self.problem, self._scenarios(Noise.of(self._seeds, self._episode)))
+        self._episodes = Episodes(self.problem, self.case.scenarios(Noise.of(self._seeds, self._episode)))
         if self._recording is not None:
             self._recording.clear()
         return self._episodes.observe(), {}
@@ -108,11 +108,6 @@ class WindstoreVectorEnv(VectorEnv):
         if self._recording is None:
             return None
         return tuple(self._recording.frame(index) for index in range(self.num_envs))
-
-    def _scenarios(self, noise: Noise) -> Scenarios:
-        # Copies of a year's history for thousands of environments would take tens of gigabytes.
-        trading = self.case.trading
-        return trading.replay.scenario.repeated(noise.count) if trading else self.case.scenarios(noise)
 
     def _spread(self, seed: int | Sequence[int] | None) -> Array:
         if seed is None:

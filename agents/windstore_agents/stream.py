@@ -37,7 +37,7 @@ class Stream:
         self._episodes_drawn = 0
         # Channels that all episodes share, such as the clock or a whole history, are held just once.
         channels = list(case.scenarios(Noise.of(seed, range(2))).channels.values())
-        self._shared = np.array([bool(case.trading) or values.strides[1] == 0 for values in channels])
+        self._shared = np.array([values.strides[1] == 0 for values in channels])
         self._shared_rows = np.array([values[:, 0] for values in channels], np.float32)[self._shared].T.copy()
         self._rows, self._firsts = self._draw(anywhere=True)
         self._spare_rows, self._spare_firsts = self._rows[:0], self._firsts[:0]

@@ -58,6 +58,11 @@ def replay(problem: WST, history: History, first_hour: int) -> Replay:
     wind_column, price_column = WST.history_columns(history)
     curve = problem.wind.power_curve_mw
     if wind_column == "wind_speed":
+        if problem.wind.from_power:
+            raise InputError(
+                f"The model was fitted to a farm's power and has no curve for the wind_speed of {history.name}: "
+                "give a history with wind_mw, or calibrate on this one."
+            )
         speeds = _speeds(history)
         # Above the curve's last speed the turbines shut down.
         wind_mw = problem.turbines * np.interp(speeds, problem.wind.speeds, curve, right=0.0)

@@ -30,6 +30,7 @@ class WindModel(Parameters):
     power_curve_mw: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = parameter(
         GE_POWER_CURVE_MW, "MW", "One turbine's power at 0, 1, 2, … m/s", min_length=2, max_length=51
     )
+    from_power: bool = parameter(False, "", "Fitted to a farm's power, so that the speed is only an index")
 
     @property
     def speeds(self) -> Array:

@@ -47,7 +47,7 @@ def power_error_mw(model: WindModel, speeds: Array, calendar: Calendar) -> float
 def fit_power(power_mw: Array, calendar: Calendar) -> WindModel:
     """The whole farm as one turbine, whose curve turns a normal speed into the measured distribution."""
     curve = tuple(np.quantile(power_mw, ndtr((_STAND_IN_SPEEDS - _STAND_IN_MEAN) / _STAND_IN_DEVIATION)))
-    return fit_speed(speed_for_power(power_mw, curve), calendar, curve)
+    return fit_speed(speed_for_power(power_mw, curve), calendar, curve).replace(from_power=True)
 
 
 def speed_for_power(power_mw: Array, power_curve_mw: tuple[float, ...]) -> Array:
