@@ -60,7 +60,7 @@ def replay(problem: WST, history: History, first_hour: int) -> Replay:
     if wind_column == "wind_speed":
         if problem.wind.from_power:
             raise InputError(
-                f"The model was fitted to a farm's power and has no curve for the wind_speed of {history.name}: "
+                f"The model was fitted to power and has no curve for the wind_speed of {history.name}: "
                 "give a history with wind_mw, or calibrate on this one."
             )
         speeds = _speeds(history)
