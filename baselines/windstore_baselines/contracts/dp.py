@@ -82,7 +82,8 @@ class OptimalPolicy(ContractPolicy):
 
     def _chances_at_reset(self) -> Array:
         """Of each queue: its contracts are zero, and their prices random."""
-        chances, empty = np.ones(1), np.arange(len(self.lattice.contracts)) == 0
+        chances: Array = np.ones(1)
+        empty = np.arange(len(self.lattice.contracts)) == 0
         for lead in range(self.problem.delay):
             chances = np.outer(chances, np.outer(self.lattice.queued_prices(lead).probabilities, empty))
         return chances
@@ -98,7 +99,8 @@ class OptimalPolicy(ContractPolicy):
         prices = [*seen.contract_prices, *seen.forward_prices]
         later = np.empty((len(phases), len(lattice.levels), len(lattice.contracts)))
         for phase in np.unique(phases):
-            rows, flat = phases == phase, 0
+            rows = phases == phase
+            flat = np.zeros(rows.sum(), dtype=np.intp)
             for lead in range(1, problem.delay + 1):
                 if problem.market.tied:
                     known = lattice.queued_prices(phase + lead).values

@@ -57,7 +57,8 @@ class Lookahead(ContractPolicy):
         controls = np.zeros((1 + problem.bids, len(phases)))
         for phase in np.unique(phases):
             rows = phases == phase
-            part = Observation(*(np.asarray(field)[..., rows] for field in seen[:7]))
+            # The last two fields, which may be empty, are not needed.
+            part = Observation._make([*(np.asarray(field)[..., rows] for field in seen[:-2]), (), None])
             chosen = self._best_controls(phase, part, state[:, rows], bid_news[:, rows])
             controls[: len(chosen), rows] = chosen
         return controls[1:] + bid_news, controls[0] + problem.floor_mwh

@@ -146,18 +146,13 @@ class Relaxation:
         levels, end, starts = self.levels, len(stretch.paid), [stretch.first]
         while (start := starts[-1]) < end:
             starts.append(min(start + self._block_length(start), self.cut if start < self.cut else end))
-        planes = self._last_planes()
+        planes, contracts = self._last_planes(), stretch.contracts.copy()
         for start, stop in reversed(list(itertools.pairwise(starts))):
-            block = [
-                part[start:stop].copy()
-                for part in (stretch.outcomes, stretch.paid, stretch.caps, stretch.contracts)
-            ]
-            tolerance = (
-                _TOLERANCE
-                * self._step_worth
-                * (stop - start)
-                / max(self.problem.discount ** (start / 2), 1e-9)
-            )
+            part = slice(start, stop)
+            block = stretch.outcomes[part], stretch.paid[part], stretch.caps[part], contracts[part]
+            # Later blocks count for less, and so are solved less closely.
+            slack = _TOLERANCE / max(self.problem.discount ** (start / 2), 1e-9)
+            tolerance = slack * self._step_worth * (stop - start)
             count = 1 if start == 0 else min(max(_FIRST_LEVELS, 24 // (stop - start)), len(levels))
             points = np.linspace(0, len(levels) - 1, count).round().astype(int)
             found = np.array(

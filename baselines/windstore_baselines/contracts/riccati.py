@@ -22,7 +22,8 @@ class Riccati(NamedTuple):
 
 def solve_riccati(rewards: list[Array], dynamics: list[Array], discount: float) -> Riccati:
     period, states = len(rewards), len(dynamics[0])
-    values, gains = [np.zeros((states, states))] * period, [np.empty(0)] * period
+    values: list[Array] = [np.zeros((states, states))] * period
+    gains = values.copy()
     for _ in range(_MAX_PERIODS):
         before = values[0]
         for phase in reversed(range(period)):

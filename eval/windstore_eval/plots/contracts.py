@@ -104,9 +104,10 @@ def _thresholds(problem: ContractMarket, policies: Mapping[str, Predictor], trac
         top.set(xlabel="Hour of day", xticks=[0, 12, 24])
         phase = int(np.argmax(lower))
         state = np.repeat(states[:, phase, :1], _PROBES, axis=1)
-        bottom.plot(state[0] + surpluses, _next_levels(problem, policy, state, surpluses), color=COLOURS[2])
+        left = problem.floor_mwh + (reach / 2 + 0.75 * surpluses)
+        bottom.plot(left, _next_levels(problem, policy, state, left - state[0]), color=COLOURS[2])
         bottom.set_xlabel(f"Energy left at {hours[phase]:02.0f}:00")
-    axes[0, 0].legend()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     figure.supylabel("Next level (MWh)", fontsize=10)
     return Chart(
         figure,
