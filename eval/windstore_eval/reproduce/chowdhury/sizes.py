@@ -1,0 +1,170 @@
+"""Figure 3 and equation (16): what a battery adds, from very small to very large."""
+
+from typing import Any
+
+import numpy as np
+
+from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT
+from windstore_eval.report import Chart, Section, Table, money, new_figure, percent
+from windstore_eval.reproduce.chowdhury.study import (
+    METHODS,
+    MPC,
+    PERIODIC,
+    SMALL,
+    by_the_hour,
+    in_blocks,
+    sizes_mwh,
+)
+from windstore_eval.reproduce.contract_curves import Curves, Results, Trial, curve_jobs, difference
+from windstore_eval.reproduce.experiment import Claim, Findings, Setup
+from windstore_train.jobs import Job
+
+_CONSTANT, _HOURLY, _LONG = "Constant, D = 4", "Periodic, D = 24", "Long runs"
+_TINY_MWH = 0.1
+_SLOPE_SIZES_MWH = (_TINY_MWH, 5.0, 10.0, 25.0, 50.0, 100.0)
+_SAMPLING = (
+    "Stochastic MPC plans on 40 sampled paths, each of which it then knows in full. That costs it a little "
+    "at any size, while the small-battery policy's quantile is exact."
+)
+
+
+def _trials(setup: Setup) -> dict[str, Trial]:
+    return {
+        _CONSTANT: in_blocks(setup, constant_prices=True, stationary_wind=True),
+        PERIODIC: in_blocks(setup),
+        _HOURLY: by_the_hour(setup),
+    }
+
+
+def _long_trial(setup: Setup) -> Trial:
+    """A year of blocks, after which the discount leaves nothing."""
+    return Trial(_trials(setup)[_CONSTANT].problem.replace(episode_steps=1460), 64 if setup.quick else 400)
+
+
+def slope_jobs(setup: Setup) -> dict[Any, Job]:
+    return curve_jobs(_LONG, _long_trial(setup), [SMALL], _SLOPE_SIZES_MWH)
+
+
+def slope_findings(setup: Setup, results: Results) -> Findings:
+    trial, curves = _long_trial(setup), Curves(results, _LONG)
+    market, discount = trial.problem.market, trial.problem.discount
+    forward, to_delivery = market.forward_mean[0], discount**trial.problem.delay
+    buy, sell = (to_delivery * float(price) for price in market.imbalance_means(0, forward))
+    published = float((forward - sell) * (buy - forward) / ((buy - sell) * (1 - discount)))
+
+    without = curves.runs(NO_STORAGE, 0.0)
+    slopes = {size: difference(curves.runs(SMALL, size) / size, without / size) for size in _SLOPE_SIZES_MWH}
+    kept = {size: slope / slopes[_TINY_MWH][0] for size, (slope, _) in slopes.items()}
+    claims = [
+        Claim.near(
+            "Gain per MWh of a very small battery, at constant prices",
+            published,
+            slopes[_TINY_MWH][0],
+            0.03 * published,
+            "{:,.0f}",
+        ),
+        Claim(
+            "The small-battery policy's gain at 5 and 25 MWh, as a share of the asymptote",
+            "degrades at 25 MWh",
+            f"{kept[5.0]:.1%} and {kept[25.0]:.1%}",
+            "above 95% at 5 MWh and below it at 25",
+            kept[25.0] < 0.95 < kept[5.0],
+        ),
+    ]
+    rows = [(f"{size:g}", money(*slopes[size]), percent(kept[size])) for size in _SLOPE_SIZES_MWH]
+    text = f"{trial.describe()} At this market's prices, equation (16) gives {money(published)} per MWh."
+    table = Table(("Battery (MWh)", "Gain per MWh", "Share of the asymptote"), rows)
+    return Findings(claims, [Section("A small battery at constant prices", text, table)])
+
+
+def jobs(setup: Setup) -> dict[Any, Job]:
+    wanted: dict[Any, Job] = {}
+    for label, trial in _trials(setup).items():
+        wanted |= curve_jobs(label, trial, METHODS, sizes_mwh(setup))
+        wanted |= curve_jobs(label, trial, [SMALL, PERFECT_FORESIGHT], [_TINY_MWH])
+    return wanted
+
+
+def findings(setup: Setup, results: Results) -> Findings:
+    trials, sizes = _trials(setup), sizes_mwh(setup)
+    panels = {label: Curves(results, label) for label in trials}
+    claims = [_crossing(panels[_CONSTANT], sizes)]
+    for curves in panels.values():
+        claims += _policy_claims(curves, sizes)
+    constant, periodic = (
+        panels[label].runs(MPC, sizes[-1]).mean() - panels[label].without_storage
+        for label in (_CONSTANT, PERIODIC)
+    )
+    claims.append(
+        Claim(
+            f"Stochastic MPC's gain from {sizes[-1]:g} MWh, at constant and at periodic prices",
+            "higher where prices vary",
+            f"{money(constant)} and {money(periodic)}",
+            "the second is higher",
+            bool(periodic > constant),
+        )
+    )
+
+    figure, axes = new_figure(1, 3, height=3.2)
+    for axis, curves in zip(axes, panels.values(), strict=True):
+        curves.draw(axis, METHODS, curves.label)
+        top = axis.get_ylim()[1]
+        slope = (curves.runs(SMALL, _TINY_MWH).mean() - curves.without_storage) / _TINY_MWH
+        line = (curves.without_storage + slope * np.array([0, sizes[-1]])) / 1000
+        axis.plot([0, sizes[-1]], line, "k:", label="linear bound")
+        axis.set_ylim(top=top)
+    axes[0].legend(fontsize=8)
+    caption = (
+        f"D = 4: {trials[PERIODIC].describe()} D = 24: {trials[_HOURLY].describe()} The paper's upper "
+        "bound is the lower of the two black lines."
+    )
+    tables = [curves.table((MPC, SMALL, PERFECT_FORESIGHT)) for curves in panels.values()]
+    return Findings(claims, [Section("Profit against battery size", Chart(figure, caption), *tables)])
+
+
+def _crossing(curves: Curves, sizes: tuple[float, ...]) -> Claim:
+    leads = {size: curves.lead(MPC, SMALL, size) for size in sizes if size > 10}
+    return Claim(
+        f"{curves.label}: stochastic MPC's lead over the small-battery policy",
+        "positive beyond 10 MWh",
+        "; ".join(f"{money(*lead)} at {size:g} MWh" for size, lead in leads.items()),
+        "above zero at every such size",
+        all(lead > 0 for lead, _ in leads.values()),
+        _SAMPLING,
+    )
+
+
+def _policy_claims(curves: Curves, sizes: tuple[float, ...]) -> list[Claim]:
+    small, large = sizes[0], sizes[-1]
+    ratio = curves.runs(MPC, small).mean() / curves.runs(SMALL, small).mean()
+    reached = [
+        curves.runs(MPC, size).mean() / curves.runs(PERFECT_FORESIGHT, size).mean() for size in (small, large)
+    ]
+    leads = [curves.lead(MPC, SMALL, size) for size in sizes if size > 100]
+    lead, half_width = min(leads)
+    return [
+        Claim(
+            f"{curves.label}: stochastic MPC's profit at {small:g} MWh, against the small-battery policy's",
+            "similar",
+            percent(ratio),
+            "within 2%",
+            bool(abs(ratio - 1) <= 0.02),
+            _SAMPLING,
+        ),
+        Claim(
+            f"{curves.label}: stochastic MPC against the clairvoyant, at {small:g} and {large:g} MWh",
+            "approaches it",
+            f"{reached[0]:.1%} and {reached[1]:.1%}",
+            "rises, to at least 95%",
+            bool(reached[1] >= max(reached[0], 0.95)),
+            "The clairvoyant knows which prices will be the highest, and no battery replaces that.",
+        ),
+        Claim(
+            f"{curves.label}: the small-battery policy's least loss to stochastic MPC beyond 100 MWh",
+            "clearly suboptimal",
+            money(lead, half_width),
+            "the 95% interval lies above zero",
+            lead > half_width,
+            "The runs are too few to tell." if lead > 0 else "",
+        ),
+    ]
