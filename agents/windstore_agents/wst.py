@@ -3,7 +3,8 @@
 The learner names a price v for stored energy. The plant then makes the move a that maximises
 cash(a) + v·a − k·a²/2: it stores what the line cannot carry, charges when energy costs less than v,
 discharges when it earns more, and does nothing in between. The small k stands for the fall of v as the
-battery fills, and lets the move vary smoothly with v.
+battery fills, and lets the move vary smoothly with v. A choice of zero sets v to the price expected over the
+next day: higher in an empty battery, lower in a full one, and nothing when no time is left to sell.
 """
 
 from collections.abc import Mapping
@@ -20,6 +21,10 @@ _ENDGAME_HOURS = 48.0
 _FALL_WHEN_FULL = 0.6
 # How much of a deviation from the seasonal price is expected to last until stored energy is sold.
 _LASTING_DEVIATION = 0.3
+# Stored energy loses worth once the hours left are fewer than this many times those needed to sell it.
+_TIME_TO_SPARE = 1.5
+# Small choices move v gently, so that a critic's errors cost little, and the largest still double it.
+_FINE_REACH = 0.35
 
 
 class WSTAids(Aids):
@@ -69,7 +74,11 @@ class WSTAids(Aids):
         expected = usual + _LASTING_DEVIATION * seen.price_deviation * seen.price_scale
         if self._has_outlook:
             expected = (expected + _mean_price_ahead(observed, 24)) * 0.5
-        worth = xp.maximum(expected, 0.25 * usual) * (1 + choice[0])
+        falling = 1 + _FALL_WHEN_FULL * (0.5 - seen.level_mwh / self._storage_mwh)
+        hours_to_empty = xp.maximum(seen.level_mwh / self._move_mwh, 1.0)
+        saleable = xp.clip((seen.hours_left - 1) / (_TIME_TO_SPARE * hours_to_empty), 0.0, 1.0)
+        shift = choice[0] * (_FINE_REACH + (1 - _FINE_REACH) * (choice[0] * choice[0]) ** 2)
+        worth = xp.maximum(expected, 0.25 * usual) * (falling * saleable + shift)
         return self.problem.action_for(self._best_move_mwh(seen, worth, usual, xp), seen.price, xp)
 
     def uncontrolled_cash(self, observed: Values, info: Mapping[str, Value], xp: Ops) -> Value:
