@@ -45,7 +45,5 @@ def _table(measured: Measured, names: Iterable[str]) -> str:
                 f"{runs[0]['steps']:,}",
                 f"{mean(run['cpu_seconds'] for run in runs):.0f}",
             ]
-        rows.append(
-            [name if runs else f"`{name}`", percent(score["captured"], score["half_width"]), *training]
-        )
+        rows.append([name, percent(score["captured"], score["half_width"]), *training])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

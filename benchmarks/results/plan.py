@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windstore_agents.aids import ChosenAids
+from windstore_agents.policy import AidedPolicy
 from windstore_agents.settings import AGENTS, settings_for
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.ops import Array
@@ -44,6 +46,16 @@ ABLATION = [
     Entry("ppo, features", "ppo", {"shaping": False, "action_map": False}),
     Entry("ppo, features and shaping", "ppo", {"action_map": False}),
 ]
+
+
+ACTION_MAP_ALONE = "action map, untrained"
+
+
+class _ZeroChoice(NamedTuple):
+    size: int
+
+    def predict(self, observation: Array, *, deterministic: bool) -> tuple[Array, None]:
+        return np.zeros((len(observation), self.size)), None
 
 
 def entries_for(env_id: str) -> list[Entry]:
@@ -87,6 +99,8 @@ def _score(problem: Problem, runs: Mapping[str, list[Path]], _: Any) -> dict[str
 
     scores = {}
     groups: dict[str, list[Any]] = {name: list(map(load_run, folders)) for name, folders in runs.items()}
+    aids = ChosenAids(problem)
+    groups[ACTION_MAP_ALONE] = [AidedPolicy(aids, _ZeroChoice(aids.choice_size))]
     for name, policies in (groups | methods).items():
         profits = np.array([_profits(policy, problem, batches) for policy in policies])
         mean = share(profits.mean(axis=0))
