@@ -19,8 +19,6 @@ from windstore_agents.contracts.staircase import on_stairs, stair_mwh
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.ops import Array, Ops, Value, Values
 
-# An auction's choices are for this many hours of its day, and interpolated in between.
-_KNOTS = 12
 # The steps, from now and back from the next delivery on offer, over which the net position is shown.
 _SPANS = (1, 2, 3, 4, 6, 9)
 _HARMONICS = 4
@@ -45,15 +43,13 @@ class ContractAids(Aids):
             0.25 * almanac.usual_price * ((almanac.inflow_mwh + almanac.wind_spread_mwh) or 1.0)
         )
 
-        self._mwh_per_choice = _mwh_per_choice(almanac)
+        contract_reach = min(problem.usable_mwh / 2, 2 * problem.rate_mwh) + almanac.wind_spread_mwh
+        self._mwh_per_choice = np.full((self.choice_size, 1), contract_reach)
+        self._mwh_per_choice[-1] = _TRADE_REACH * min(problem.usable_mwh, 2 * problem.rate_mwh)
         # Only a discrete market's best contract is at a corner.
         self._dead_zones = np.full((self.choice_size, 1), _DEAD_ZONE if self._stair_mwh else 0.0)
         self._dead_zones[-1] = _DEAD_ZONE
         self._positions, self._clock = _position_weights(problem) / self._unit_mwh, _clock_features(problem)
-
-    @property
-    def choice_size(self) -> int:
-        return self._mwh_per_choice.shape[1]
 
     def features(self, observed: Values, xp: Ops) -> Values:
         kind, rows, now = self._read(observed, xp)
@@ -72,7 +68,7 @@ class ContractAids(Aids):
         problem, seen, choices = self.problem, self.problem.view(observed), kind.stack(choice)
         dead_zones = kind.constant(self._dead_zones)
         beyond = choices - kind.xp.clip(choices, -dead_zones, dead_zones)
-        changes_mwh = kind.constant(self._mwh_per_choice) @ beyond
+        changes_mwh = kind.constant(self._mwh_per_choice) * beyond
 
         levels, slopes = now.thresholds
         due_later = rows[2 : 2 + len(slopes), None]
@@ -144,18 +140,6 @@ class ContractAids(Aids):
                 settled / (1.5 * almanac.price_deviation),
             ]
         return np.concatenate(parts)
-
-
-def _mwh_per_choice(almanac: Almanac) -> Array:
-    """From the choices to the running total of the contracts, and in the last row to the trade."""
-    problem = almanac.problem
-    knots = np.linspace(0, problem.bids - 1, min(_KNOTS, problem.bids))
-    reach_mwh = min(problem.usable_mwh / 2, 2 * problem.rate_mwh) + almanac.wind_spread_mwh
-    weights = np.zeros((problem.bids + 1, len(knots) + 1))
-    for index, one in enumerate(np.eye(len(knots))):
-        weights[:-1, index] = reach_mwh * np.interp(np.arange(problem.bids), knots, one)
-    weights[-1, -1] = _TRADE_REACH * min(problem.usable_mwh, 2 * problem.rate_mwh)
-    return weights
 
 
 def _position_weights(problem: ContractMarket) -> Array:

@@ -38,7 +38,7 @@ class Almanac:
         steps_to_fill = problem.usable_mwh / (self.inflow_mwh or 1.0)
         self.look_ahead = math.ceil(min(2 * steps_to_fill + 2, _LONGEST_LOOK_AHEAD))
 
-        ahead = np.arange(problem.queue_length + 1 + self.look_ahead)[:, None]
+        ahead = np.arange(max(problem.queue_length + self.look_ahead, _outlook_steps(problem)) + 1)[:, None]
         phases = (ahead + market.phases) % problem.period
         interest = 1 / np.maximum(problem.discount**market.lead, _LEAST_DISCOUNT)
         buy, sell = market.imbalance_means(market.phases, market.forward_mean)
@@ -54,6 +54,12 @@ class Almanac:
         self._wind_percentiles = market.wind_at(market.phases[:, None], midpoints(100)).astype(np.float32)
         self.imbalance_gap = float((buy - sell).mean())
         self.wind_spread_mwh = float(market.wind_spread.mean())
+        # A slow battery keeps much of its power for balancing.
+        rate, reserve = (
+            problem.rate_mwh,
+            2 * self.wind_spread_mwh * (1 - problem.rate_mwh / (problem.usable_mwh or 1.0)),
+        )
+        self.planned_rate_mwh = rate * rate / ((rate + reserve) or 1.0)
 
     def prospects(self, seen: Observation) -> Prospects:
         problem, phase = self.problem, seen.step_of_day.astype(np.intp)
@@ -83,3 +89,8 @@ class Almanac:
             return prospects.wind_mwh[steps_on] + prospects.wind_spread_mwh[steps_on] * (2 * quantile - 1)
         phase = (prospects.step_of_day + np.reshape(steps_on, (-1, 1))) % self.problem.period
         return self._wind_percentiles.take(phase * 100 + (quantile * 99.99).astype(np.intp))
+
+
+def _outlook_steps(problem: ContractMarket) -> int:
+    outlook = problem.view([0.0] * len(problem.observed)).outlook
+    return len(outlook.wind_mwh) if outlook else 0

@@ -34,11 +34,13 @@ def planned_contracts(almanac: Almanac, prospects: Prospects, level_mwh: Array) 
     pays = problem.discount * gain > prospects.buy_price[problem.delay - 1] / problem.charge_efficiency
     levels[0] = np.minimum(level_mwh + problem.rate_mwh * pays, problem.usable_mwh)
     full = pays & (levels[0] == np.float32(problem.usable_mwh))
+    most_out = (problem.max_contract_mwh - contracts).clip(0, almanac.planned_rate_mwh)
+    # Planning to store more than the wind is harmless only if all of it comes back.
+    storable = np.full_like(contracts, np.inf) if problem.lossless else contracts * problem.charge_efficiency
+    most_in = storable.clip(0, almanac.planned_rate_mwh)
     for k in range(problem.bids):
         wanted = np.minimum(np.maximum(levels[k], charge_to[k]), discharge_to[k])
-        levels[k + 1] = np.minimum(
-            np.maximum(wanted, levels[k] - problem.rate_mwh), levels[k] + problem.rate_mwh
-        )
+        levels[k + 1] = np.minimum(np.maximum(wanted, levels[k] - most_out[k]), levels[k] + most_in[k])
     # A change of the first level lasts until a step reaches its target.
     on_target = (levels[1:] == charge_to) | (levels[1:] == discharge_to)
     lasting = np.concatenate([[~full], ~on_target]).cumprod(axis=0)
@@ -62,7 +64,9 @@ def _levels_worth_keeping(almanac: Almanac, prospects: Prospects) -> Array:
         if problem.lossless and not problem.wear_per_mwh
         else np.array([np.maximum(cost, gain), gain])
     )
-    inflow = np.minimum(prospects.wind_mwh[problem.delay :] * problem.charge_efficiency, problem.rate_mwh)
+    wind, rate = prospects.wind_mwh[problem.delay :], almanac.planned_rate_mwh
+    inflow = np.minimum(wind * problem.charge_efficiency, rate)
+    outflow = (problem.max_contract_mwh - wind).clip(0, rate)
 
     # Discrete wind often meets its contract exactly, and then needs no balancing.
     imbalance_cost = 0.0 if problem.market.tied else almanac.imbalance_gap * almanac.wind_spread_mwh
@@ -76,7 +80,7 @@ def _levels_worth_keeping(almanac: Almanac, prospects: Prospects) -> Array:
         later = slice(lead, lead + bids)
         margins = problem.discount**lead * prices[:, None, later] - prices[:, :bids]
         dearer = 0.5 + 0.5 * np.tanh(margins * sharpness[later])
-        room = np.minimum(capacity - keep, problem.rate_mwh)
+        room = np.minimum(capacity - keep, outflow[later])
         keep = keep + dearer[-1] * room - (1 - dearer[0]) * np.minimum(keep, inflow[later])
     return keep
 

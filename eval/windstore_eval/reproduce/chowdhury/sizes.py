@@ -108,11 +108,11 @@ def findings(setup: Setup, results: Results) -> Findings:
     figure, axes = new_figure(1, 3, height=3.2)
     for axis, curves in zip(axes, panels.values(), strict=True):
         curves.draw(axis, METHODS, curves.label)
-        top = axis.get_ylim()[1]
+        limits = axis.get_ylim()
         slope = (curves.runs(SMALL, _TINY_MWH).mean() - curves.without_storage) / _TINY_MWH
         line = (curves.without_storage + slope * np.array([0, sizes[-1]])) / 1000
         axis.plot([0, sizes[-1]], line, "k:", label="linear bound")
-        axis.set_ylim(top=top)
+        axis.set_ylim(limits)
     axes[0].legend(fontsize=8)
     caption = (
         f"D = 4: {trials[PERIODIC].describe()} D = 24: {trials[_HOURLY].describe()} The paper's upper "
