@@ -14,8 +14,8 @@ from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.errors import InputError, warn
 from windstore_env.history import History
 from windstore_env.ops import Array
+from windstore_env.outlook import forecast, hours_announced
 from windstore_env.scenarios import Replay
-from windstore_env.wst.outlook import forecast, hours_announced
 
 MAX_LEAD_HOURS = 7 * 24
 # On the market's clock, the day before delivery.
