@@ -72,6 +72,21 @@ LOCAL_SPELLINGS = {
         lambda t: f"{t:%d/%m/%Y},{since_midnight(t) // 3600 + 1:.0f}",
     ),
     "A and B in the hour": ("time", lambda t: f"{t:%F %H}{'AB'[t.fold] * (t.hour == 2)}:00"),
+    "ends numbered by the next hour's clock": ("Date,Hr_End", lambda t: f"{t:%F},{after(t, 60).hour or 24}"),
+    "repeated hour called 25": ("Date,Hour", lambda t: f"{t:%F},{25 if t.fold else t.hour + 1}"),
+    "repeated hour marked DST": ("Hour Ending", lambda t: f"{t:%F} {t.hour + 1:02}:00{' DST' * t.fold}"),
+    "all summer marked DST": ("time", lambda t: f"{t:%F %R}{' DST' * bool(t.dst())}"),
+    "local date, and a time in UTC too": (
+        "Date,Time,Time (UTC)",
+        lambda t: f"{t:%F,%R},{t.astimezone(datetime.UTC):%R}",
+    ),
+    "local hour, and a date in UTC too": (
+        "Date (UTC),Date,Hour",
+        lambda t: f"{t.astimezone(datetime.UTC):%F},{t:%F},{t.hour}",
+    ),
+    "day of trade first": ("Trade Date,Delivery Date,Hour", lambda t: f"{t - 24 * HOUR:%F},{t:%F},{t.hour}"),
+    "start of the year first": ("Season,Day,Hour", lambda t: f"{t:%Y-01-01,%F},{t.hour}"),
+    "time of the last change": ("LASTCHANGED,SETTLEMENTDATE", lambda t: f"{t - 2 * HOUR:%F %R},{t:%F %R}"),
     "four columns": ("YEAR,MO,DY,HR", lambda t: f"{t.year},{t.month},{t.day},{t.hour}"),
     "time of publication first": ("published,delivery", lambda t: f"{t - 30 * HOUR:%F %R},{t:%F %R}"),
 }
@@ -134,6 +149,16 @@ SHORT_STEPS = {
         "Date,Delivery Hour,Delivery Interval",
         lambda t: f"{t:%F},{t.hour + 1},{t.minute // 15 + 1}",
     ),
+    "hour, and period of the day": (
+        15,
+        "Data,Ora,Periodo",
+        lambda t: f"{t:%F},{since_midnight(t) // 3600 + 1:.0f},{since_midnight(t) // 900 + 1:.0f}",
+    ),
+    "hour and quarter in one": (
+        15,
+        "Fecha,Periodo",
+        lambda t: f"{t:%F},H{since_midnight(t) // 3600 + 1:.0f}Q{t.minute // 15 + 1}",
+    ),
     "periods": (
         30,
         "SettlementDate,SettlementPeriod",
@@ -191,6 +216,44 @@ def test_shuffled_rows_need_a_flag_for_the_repeated_hour_or_get_a_warning(file):
     assert_reads(imported(file, content, tz="America/Chicago"), first, values(count))
     unflagged = imported(file, content.replace("Repeated Hour Flag", "x"), tz="America/Chicago")
     assert "in no order" in unflagged.account["warnings"][0]
+
+
+@pytest.mark.parametrize(("zone", "first"), [("America/Los_Angeles", "T07"), ("America/Chicago", "T05")])
+def test_hour_25_at_the_end_of_its_day_is_the_repeated_one_in_california_alone(file, zone, first):
+    content = table("Date,Hour,price", [f"2021-11-07,{hour}" for hour in range(1, 26)], range(1, 26))
+    repeated = zone == "America/Los_Angeles"
+    expected = [1, 2, 25, *range(3, 25)] if repeated else range(1, 26)
+    result = imported(file, content, tz=zone)
+    assert_reads(result, f"2021-11-07{first}", expected, doubts=int(repeated))
+    assert "hour 25 was read as" in str(result.account)
+
+
+def test_hour_25_is_the_repeated_one_where_spring_is_numbered_by_the_clock(file):
+    spring = [f"2021-03-14,{hour}" for hour in range(1, 25) if hour != 3]
+    stamps = spring + [f"2021-11-07,{hour}" for hour in range(1, 26)]
+    result = imported(file, table("Date,Hour,price", stamps, [0] * 23 + [*range(1, 26)]), tz=CHICAGO.key)
+    assert result.history["real_time_price"][-25:].tolist() == [1, 2, 25, *range(3, 25)]
+    assert len(result.account["warnings"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "write"),
+    [
+        ("Auction Day,Target Day,Hour", lambda t: f"{t - 24 * HOUR:%F},{t:%F},{t.hour}"),
+        ("Forecast time,Target time", lambda t: f"{t - 12 * HOUR:%FT%RZ},{t:%FT%RZ}"),
+    ],
+)
+def test_two_times_of_equal_standing_are_asked_about(file, header, write):
+    content = table(f"{header},price", list(map(write, instants("2021-05-20T00", 72))))
+    with pytest.raises(InputError, match="--time COLUMN"):
+        imported(file, content, tz="UTC")
+    assert_reads(imported(file, tz="UTC", time="Target"), "2021-05-20T00", values(72))
+
+
+def test_whole_hours_from_one_step_past_an_hour_may_be_ends(file):
+    content = table("time,price", [f"{time:%FT%RZ}" for time in instants("2021-05-20T04:05", 48, 5)])
+    assert any("--stamps end" in doubt for doubt in imported(file, content).account["warnings"])
+    assert not imported(file, stamps="end").account["warnings"]
 
 
 def test_the_skipped_hour_may_stand_empty_but_may_not_hold_a_value(file):

@@ -16,7 +16,8 @@ from windstore_env.history.reading import Reading, Selection, joined, kind_of, r
 from windstore_env.history.series import History
 from windstore_env.history.stamps import HOUR_S
 from windstore_env.history.table import EXACT, Table, matching_columns
-from windstore_env.history.timeline import Timeline, read_timeline
+from windstore_env.history.timeline import Timeline
+from windstore_env.history.timing import read_timeline
 from windstore_env.history.units import STANDARD
 
 

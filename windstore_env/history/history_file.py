@@ -17,7 +17,7 @@ from windstore_env.history.reading import Selection, joined, read_series
 from windstore_env.history.series import COLUMNS, History
 from windstore_env.history.table import Table, without_unit
 from windstore_env.history.time_columns import is_plain_time
-from windstore_env.history.timeline import read_timeline
+from windstore_env.history.timing import read_timeline
 
 _BY_KEY = {key(name): name for name in COLUMNS}
 

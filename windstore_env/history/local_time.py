@@ -1,6 +1,7 @@
 """From a file's own clock to UTC, through the days of 23 and 25 hours."""
 
 import datetime
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from windstore_env.ops import Array
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 _IN_ORDER = 0.6
+# The one market on this clock, CAISO, calls the repeated hour 25.
+_CALIFORNIA = "America/Los_Angeles"
 
 
 class Instants(NamedTuple):
@@ -44,7 +47,8 @@ def to_utc(
     for zone, chosen in groups:
         if zone.winter:
             zone = _summer_time_or_not(table, zone, wall[chosen[valued[chosen]]] - (edge == "end"), findings)
-        placing = _best_placing(table, timeline, chosen, valued[chosen], zone, edge)
+        renumbered = _with_hour_25_placed(table, timeline, chosen[valued[chosen]], zone, edge, findings)
+        placing = _best_placing(table, renumbered, chosen, valued[chosen], zone, edge)
         _check_spring(table, chosen[placing.skipped & valued[chosen]], placing, zone, findings)
         if len(groups) == 1:
             _check_autumn(table, chosen[placing.ambiguous & valued[chosen]], placing, zone, findings)
@@ -137,13 +141,42 @@ def _summer_time_or_not(table: Table, zone: Zone, wall: Array, findings: Finding
     )
 
 
+def _with_hour_25_placed(
+    table: Table, timeline: Timeline, rows: Array, zone: Zone, edge: str, findings: Findings
+) -> Timeline:
+    """Hour 25 is the last of the long day, or else the repeated one while the others follow the clock."""
+    day, start = timeline.day[rows], timeline.second[rows] - (edge == "end")
+    hour = start // HOUR_S
+    if not timeline.counted or not (hour == 24).any():
+        return timeline
+    early, late = _offsets(day * DAY_S + start, zone)
+    short_days = _offsets(day * DAY_S, zone)[0] < _offsets((day + 1) * DAY_S - 1, zone)[1]
+    spring_by_clock = bool((short_days & (hour == 23)).any())
+    likely_repeated = spring_by_clock or (zone.name == _CALIFORNIA and not short_days.any())
+    second, repeated = timeline.second.copy(), timeline.repeated.copy()
+    for long_day in np.intersect1d(day[hour == 24], day[early > late]):
+        today, twice = day == long_day, hour[(day == long_day) & (early > late)][0]
+        extra = rows[today & (hour == 24)]
+        in_its_place = abs(_direction(np.where(hour == 24, twice + 0.5, hour)[today])) == 1
+        said = f"{table.place(extra[0])}: hour 25 was read as"
+        if not in_its_place and not likely_repeated:
+            findings.notes.append(f"{said} the last of its day.")
+            continue
+        if not in_its_place:
+            findings.doubts.append(
+                f"{said} the one that autumn repeats. If it is the day's last, number that day's hours by "
+                "the clock, with the repeated one twice."
+            )
+        second[extra], repeated[extra] = second[extra] - (24 - twice) * HOUR_S, True
+    return replace(timeline, second=second, repeated=repeated)
+
+
 def _best_placing(
     table: Table, timeline: Timeline, rows: Array, valued: Array, zone: Zone, edge: str
 ) -> _Placing:
     """Where clocks change, some label an end by the clock of its interval and others by that of the next."""
-    placings = [
-        _placed(table, timeline, rows, valued, zone, lead) for lead in ((1, 0) if edge == "end" else (0,))
-    ]
+    leads = (1, 0) if edge == "end" else (0,)
+    placings = [_placed(table, timeline, rows, valued, zone, edge, lead) for lead in leads]
 
     def faults(placing: _Placing) -> int:
         kept = np.sort(placing.seconds[valued & ~placing.skipped])
@@ -152,7 +185,9 @@ def _best_placing(
     return min(placings, key=faults) if len(placings) > 1 else placings[0]
 
 
-def _placed(table: Table, timeline: Timeline, rows: Array, valued: Array, zone: Zone, lead: int) -> _Placing:
+def _placed(
+    table: Table, timeline: Timeline, rows: Array, valued: Array, zone: Zone, edge: str, lead: int
+) -> _Placing:
     day, second = timeline.day[rows], timeline.second[rows]
     wall = day * DAY_S + second
     early, late = _offsets(wall - lead, zone)
@@ -160,18 +195,20 @@ def _placed(table: Table, timeline: Timeline, rows: Array, valued: Array, zone: 
     offset, second_pass = early.copy(), np.zeros(len(rows), bool)
     for changing in np.unique(day[skipped | ambiguous]) if timeline.counted else ():
         today = day == changing
-        last_hour = (second[today & valued].max(initial=0) - lead) // HOUR_S
+        last_hour = (second[today & valued].max(initial=0) - (edge == "end")) // HOUR_S
         short_day = last_hour == 22 and (skipped & valued)[today].any()
         if short_day or (last_hour == 24 and ambiguous[today].any()):
             # Numbered straight through to 23 or 25: these hours count from midnight.
             offset[today] = _offsets(np.array([changing * DAY_S]), zone)[0]
             skipped[today] = ambiguous[today] = False
     if ambiguous.any():
-        part = table.part_of_row[rows]
+        part, marked = table.part_of_row[rows], timeline.repeated[rows]
+        # A mark on other hours too means something else, such as summer time.
+        marks_tell = not (marked & ~ambiguous).any()
         for each, changing in set(zip(part[ambiguous].tolist(), day[ambiguous].tolist(), strict=True)):
             chosen = np.flatnonzero(ambiguous & (part == each) & (day == changing))
-            if timeline.repeated[rows[chosen]].any():
-                second_pass[chosen], ambiguous[chosen] = timeline.repeated[rows[chosen]], False
+            if marks_tell and marked[chosen].any():
+                second_pass[chosen], ambiguous[chosen] = marked[chosen], False
             else:
                 chosen = chosen[:: -1 if _direction(wall[part == each]) < -_IN_ORDER else 1]
                 second_pass[chosen] = _second_pass(wall[chosen])

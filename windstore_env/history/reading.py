@@ -167,6 +167,11 @@ def _edge(table: Table, timeline: Timeline, hints: Hints, findings: Findings) ->
             f"{table.name} runs from one step after midnight to midnight, so its times may mark the end "
             "of each interval. Give --stamps end if they do, or else --stamps start."
         )
+    if last % HOUR_S == 0 and last > first + HOUR_S and 0 < first % HOUR_S == step < HOUR_S // 2:
+        findings.doubts.append(
+            f"{table.name} runs from one step past an hour to a whole hour. If its times mark the end of "
+            "each interval, give --stamps end."
+        )
     return "start"
 
 

@@ -41,7 +41,10 @@ _END_WORDS = {
 _TIME_NAME = re.compile(
     "time|dat[eauo]|stamp|hour|utc|gmt|zeit|tid|fecha|epoch|unix|mtu|period|start|day|yymm|^ts?$|^dt$"
 )
-_OTHER_EVENT = re.compile("creat|publi|updat|issue|modif|revis|retriev|download|export|reference|^run|^init")
+_OTHER_EVENT = re.compile(
+    "creat|publi|updat|issue|modif|revis|lastchang|retriev|download|export|reference|^run|^init"
+)
+_DELIVERY = re.compile("deliver|liefer|livraison|lever|entrega")
 
 
 def heading(column: Column) -> str:
@@ -67,6 +70,10 @@ def is_plain_time(column: Column) -> bool:
 
 def field_column(table: Table, field: str) -> Column | None:
     """The column named for the year, month, day, hour, minute or period."""
+    return min(_field_columns(table, field), key=lambda column: rank(table, column), default=None)
+
+
+def _field_columns(table: Table, field: str) -> list[Column]:
     names = _FIELDS[field].split()
 
     def is_named(column: Column) -> bool:
@@ -76,10 +83,7 @@ def field_column(table: Table, field: str) -> Column | None:
     def holds_counts(text: str) -> bool:
         return len(text) <= 20 and any(map(str.isdigit, text)) and not holds_date(text)
 
-    columns = [
-        column for column in table.columns if is_named(column) and _mostly(table, column, holds_counts)
-    ]
-    return min(columns, key=lambda column: rank(table, column), default=None)
+    return [column for column in table.columns if is_named(column) and _mostly(table, column, holds_counts)]
 
 
 def date_columns(table: Table) -> list[Column]:
@@ -97,20 +101,22 @@ def numbered_date_columns(table: Table) -> list[Column]:
     return sorted(columns, key=lambda column: rank(table, column))
 
 
-def time_of_day_column(table: Table) -> Column | None:
+def time_of_day_columns(table: Table) -> list[Column]:
+    """Those that hold times without dates, or numbers of hours, best first."""
     columns = [column for column in table.columns if _mostly(table, column, holds_time_of_day)]
     columns = [column for column in columns if len(table.sample(column)) > 1 or len(table) < 3]
-    columns += filter(None, [field_column(table, "hour")])
-    return min(columns, key=lambda column: rank(table, column), default=None)
+    columns += [column for column in _field_columns(table, "hour") if column not in columns]
+    return sorted(columns, key=lambda column: rank(table, column))
 
 
-def rank(table: Table, column: Column) -> tuple[bool, int, int]:
-    """Lower is better: the time of delivery; then UTC, a stated zone, none; then starts before ends."""
+def rank(table: Table, column: Column) -> tuple[bool, int, int, bool]:
+    """Lower is better: no other event; UTC, a stated zone, none; starts before ends; named for delivery."""
     zone = stated_zone(table, column)
     labelled = any(parse_stamps(table.sample(column)[:5]).zone)
     clock = 0 if zone == UTC or labelled else 1 if zone else 2
     edge = {"start": 0, None: 1, "end": 2}[marked_edge(column)]
-    return bool(_OTHER_EVENT.search(key(heading(column)))), clock, edge
+    name = key(heading(column))
+    return bool(_OTHER_EVENT.search(name)), clock, edge, not _DELIVERY.search(name)
 
 
 def _mostly(table: Table, column: Column, holds: Callable[[str], bool]) -> bool:
