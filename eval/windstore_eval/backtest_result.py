@@ -88,13 +88,17 @@ class Backtest:
 
     @property
     def caveats(self) -> list[str]:
-        unearned = [
-            f"With no battery at all, {name} already earns {gain:,.0f} more than no storage on these hours, "
-            "by bidding otherwise. That much of what it adds is not the battery's doing."
+        found = [
+            f"With no battery at all, {name} earns {abs(gain):,.0f} {'more' if gain > 0 else 'less'} than no "
+            "storage on these hours, by bidding otherwise. That much is not the battery's doing."
             for name, gain in self.gains_without_battery.items()
-            if gain >= 1
+            if abs(gain) >= 1
         ]
-        return unearned + caveats_of(self.case)
+        if any((self.captured(name) or 0) > 1.001 for name in self.dispatch):
+            found.append(
+                "A share can pass 100%: a battery also covers forecast errors, which foresight never makes."
+            )
+        return found + caveats_of(self.case)
 
     def summary(self) -> dict[str, Any]:
         """The figures as JSON values."""
@@ -110,6 +114,8 @@ class Backtest:
             "env": env_id_of(self.case.problem),
             "from": str(format_times(self.times[0])),
             "hours": self.hours,
+            "storage_mwh": self.case.problem.storage_mwh,
+            "power_mw": self.case.problem.power_mw,
             "refit_days": self.refit_days,
             "fits": self.fits,
             "no_storage": self.no_storage,

@@ -28,6 +28,12 @@ def caveats_of(case: Case) -> list[str]:
         if values.get("charge_efficiency", 1) == values.get("discharge_efficiency", 1) == 1:
             remedy = ": set charge_efficiency" if "charge_efficiency" in values else ""
             found.append(f"The battery loses no energy, where a real one loses a tenth or more{remedy}.")
+        gift_mwh = (values.get("start_level_mwh") or 0) - values.get("min_level_mwh", 0)
+        if gift_mwh > 0 and not values.get("return_to_start"):
+            found.append(
+                f"The battery starts with {gift_mwh:,.6g} MWh that it sells and never paid for: "
+                "leave out start_level_mwh."
+            )
         if not values.get("wear_per_mwh"):
             found.append("Cycling the battery costs nothing: set wear_per_mwh to charge for it.")
     found.append("The plant's trades move no price, and the battery keeps its capacity and never fails.")

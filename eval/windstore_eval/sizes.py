@@ -13,6 +13,7 @@ from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of
 
 MAX_SIZES = 500
+_USUAL_HOURS = (2.0, 4.0)
 _HOURS_OF_PEAK_WIND = (0.25, 0.5, 1.0, 2.0, 4.0)
 _SHARES_OF_OWN_BATTERY = (0.125, 0.25, 0.5, 1.0, 2.0)
 Numbers = Iterable[float] | float | None
@@ -73,6 +74,17 @@ def sizes_to_try(
         # A size that the problem refuses should not wait for the others.
         problem.replace(**settings)
     return found
+
+
+def usual_hours(problem: Problem) -> list[float]:
+    """Common times to fill a battery: none if it has no power limit, or if its settings allow no others."""
+    energy_mwh = problem.storage_mwh or 1.0
+    try:
+        for hours in _USUAL_HOURS:
+            problem.replace(**problem.power_settings(energy_mwh, energy_mwh / hours))
+    except InputError:
+        return []
+    return list(_USUAL_HOURS) if problem.power_settings(1.0, 1.0) else []
 
 
 def line_of(problem: Problem) -> float | None:

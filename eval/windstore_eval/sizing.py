@@ -41,6 +41,8 @@ class Gains(NamedTuple):
     foresight: float
     cycles: float
     hours_traded: float
+    # How far the policy stays below `no-storage` when it has no battery either.
+    handicap: float = 0.0
 
 
 class Tried(NamedTuple):
@@ -71,13 +73,17 @@ class Sizing:
     @property
     def best(self) -> Tried | None:
         """The size with the highest net present value, or None if none pays."""
-        best = max(self.tried, key=lambda each: each.policy.npv)
-        return best if best.policy.npv > 0 else None
+        return self._best_by(lambda each: each.policy.npv)
 
     @property
     def best_with_foresight(self) -> Tried | None:
-        best = max(self.tried, key=lambda each: each.foresight.npv)
-        return best if best.foresight.npv > 0 else None
+        return self._best_by(lambda each: each.foresight.npv)
+
+    def _best_by(self, npv: Callable[[Tried], float]) -> Tried | None:
+        """Of sizes that are worth the same, the smallest."""
+        top = max(map(npv, self.tried))
+        equals = (each for each in self.tried if npv(each) >= top * (1 - 1e-9))
+        return min(equals, key=lambda each: each.size) if top > 0 else None
 
     @property
     def caveats(self) -> list[str]:
@@ -103,6 +109,14 @@ class Sizing:
                 )
         elif hours < 360 * 24:
             found.append(f"Only {hours:,.0f} hours were traded and scaled to a year, so seasons are missing.")
+        if (handicap := (best or self.tried[0]).gains.handicap) >= 1:
+            found.append(
+                f"With no battery at all, {self.policy} earns {handicap:,.0f} a year less than no storage, "
+                "and that loss counts against the battery. Another policy may show it to be worth more."
+            )
+        batteries = {each.size[:2] for each in self.tried}
+        if self.costs.cost_per_mw == 0 and len(batteries) > len(set(energies)):
+            found.append("Power costs nothing here, which favours the fastest battery: give its cost per MW.")
         if self.costs.line_cost == 0 and any(each.size.line_mw != line_of(problem) for each in self.tried):
             found.append("A wider line costs nothing here: give its cost.")
         if any(each.gains.policy > 1.01 * each.gains.foresight + 1e-6 for each in self.tried):
@@ -201,14 +215,15 @@ def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: in
     result = standing = backtest([method], sized, refit_days=refit_days, progress=report_progress)
     if bare is not None:
         standing = backtest([], bare, refit_days=refit_days)
-    unearned = max(result.gains_without_battery.get(method, 0.0), 0.0)
+    lead = result.gains_without_battery.get(method, 0.0)
     years = result.hours / HOURS_A_YEAR
     return Gains(
-        policy=(result.profit(method) - standing.no_storage - unearned) / years,
+        policy=(result.profit(method) - standing.no_storage - max(lead, 0.0)) / years,
         stderr=None,
         foresight=(result.perfect_foresight - standing.perfect_foresight_no_storage) / years,
         cycles=result.usage(result.dispatch[method])["cycles"] / years,
         hours_traded=result.hours,
+        handicap=max(-lead, 0.0) / years,
     )
 
 

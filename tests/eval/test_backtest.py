@@ -8,10 +8,11 @@ import pytest
 
 from small_market import START, TRADE_FROM, market, write_market
 from windstore_baselines import solve
+from windstore_baselines.catalogue import catalogue_of
 from windstore_env import InputError
 from windstore_env.case import build_case
 from windstore_env.registry import PROBLEMS
-from windstore_env.rollout import policy_profits
+from windstore_env.rollout import Episodes, policy_profits
 from windstore_eval.backtesting import backtest
 from windstore_eval.cli import main
 from windstore_eval.report import history as history_report
@@ -38,12 +39,14 @@ class Constant:
 def test_changing_the_future_changes_no_earlier_decision(env_id):
     # At 10:00 nothing about tomorrow is out yet, but today's day-ahead prices and forecast are.
     now = pd.Timestamp("2021-04-02T10:00Z")
-    history, other = market(), market(seed=1)
+    history, other = market()[: 34 * 24 + 6], market(seed=1)[: 34 * 24 + 6]
     changed = history.copy()
     for column in history.columns[1:]:
         since = now.ceil("D") if column in ("day_ahead_price", "wind_forecast_mw") else now
         changed.loc[history["time"] >= since, column] = 1.5 * other[column]
-    first, second = (backtest(None, case_of(env_id, each), refit_days=3) for each in (history, changed))
+    cases = [build_case(env_id, {}, None, each, "2021-04-01") for each in (history, changed)]
+    leader = catalogue_of(cases[0].problem).leading_on_history[0]
+    first, second = (backtest([leader], case, refit_days=1) for case in cases)
 
     ends = first.times + first.step_hours.astype("timedelta64[h]")
     over = ends <= now.tz_localize(None).to_datetime64()
@@ -56,13 +59,42 @@ def test_changing_the_future_changes_no_earlier_decision(env_id):
 
 
 @pytest.mark.parametrize("env_id", TRADEABLE)
+@pytest.mark.parametrize(("hour", "forecast_days"), [(9, 1), (12, 2)])
+def test_news_is_not_observed_an_hour_before_it_is_out(env_id, hour, forecast_days):
+    zone = {} if env_id == "NextPeriodBid-v0" else {"timezone": "Europe/Berlin"}
+    now, history = pd.Timestamp(f"2021-04-02 {hour}:00", tz="Europe/Berlin"), market()
+    case = case_of(env_id, history, **zone)
+    times = case.trading.replay.times
+    steps = np.searchsorted(times, now.to_datetime64(), side="right")
+    secret_from = dict.fromkeys(history.columns[1:], pd.Timestamp(times[steps], tz="UTC"))
+    secret_from["day_ahead_price"] = now.ceil("D")
+    secret_from["wind_forecast_mw"] = now.floor("D") + pd.Timedelta(days=forecast_days)
+    if env_id.startswith("DayAhead"):
+        secret_from |= dict.fromkeys(("real_time_price", "up_price", "down_price"), now)
+    for column, since in secret_from.items():
+        history.loc[history["time"] >= since, column] *= 1.5
+
+    episodes = [
+        Episodes(each.problem, each.trading.replay.scenario)
+        for each in (case, case_of(env_id, history, **zone))
+    ]
+    same = []
+    while not episodes[0].over:
+        same.append(np.array_equal(*(episode.observe() for episode in episodes)))
+        for episode in episodes:
+            episode.advance(np.zeros((1, len(case.problem.action_names))))
+    assert same.index(False) in (steps, steps + 1)
+
+
+@pytest.mark.parametrize("env_id", TRADEABLE)
 def test_the_command_writes_files_that_agree_with_its_figures(env_id, tmp_path, capsys):
-    arguments = ["--env", env_id, "--from", TRADE_FROM, "--refit-days", "4", "--out", str(tmp_path), "--json"]
+    period = "--from", "2021-04-02T18:00", "--refit-days", "1"
+    arguments = ["--env", env_id, *period, "--out", str(tmp_path), "--json"]
     with pytest.raises(SystemExit, match="0"):
         main(["backtest", write_market(tmp_path / "market.csv"), *arguments])
     result, rows = json.loads(capsys.readouterr().out), pd.read_csv(tmp_path / "dispatch.csv")
     assert list(rows) == ["time", "policy", "level_mwh", "profit"]
-    assert 6 * 24 <= result["hours"] <= 8 * 24
+    assert (result["hours"], result["fits"]) == (78, 2)
     assert result["no_storage"] <= result["perfect_foresight_no_storage"] + 1e-4
     for name, figures in result["policies"].items():
         own = rows[rows["policy"] == name]
@@ -92,13 +124,13 @@ def test_a_rule_that_needs_no_fit_is_not_disturbed_by_refits():
 
 
 def test_refits_learn_a_pattern_that_has_changed():
-    history = market(days=36)
+    history = market(days=24)
     hour = np.arange(len(history))
     history["real_time_price"] = history["real_time_price"].where(
         hour < 8 * 24, 100 - history["real_time_price"]
     )
     case = build_case("WST-v0", SMALL_PLANT, None, history, "2021-03-09")
-    once, often = (backtest(["dp"], case, refit_days=days).captured("dp") for days in (0, 7))
+    once, often = (backtest(["dp"], case, refit_days=days).captured("dp") for days in (0, 4))
     assert often > once + 0.2
 
 
@@ -114,6 +146,20 @@ def test_figures_on_a_market_that_can_be_worked_out_by_hand():
     shares = [figures["captured"] for figures in result["policies"].values()]
     assert shares == pytest.approx([1, 0, 1], abs=1e-6)
     assert any("loses no energy" in caveat for caveat in result["caveats"])
+
+
+def test_a_refit_takes_over_parameters_and_no_cached_values(monkeypatch):
+    case = case_of()
+    fitted = case.problem.replace()
+    fitted.__dict__["cached"] = (1, 2)
+    monkeypatch.setattr(type(fitted), "fit", lambda past, settings: fitted)
+    assert case.refitted(30 * 24, 32 * 24).problem.price == fitted.price
+
+
+def test_the_result_says_which_plant_it_is_for():
+    result = backtest(["naive"], case_of(**SMALL_PLANT))
+    assert "100 MWh at 25 MW on a line of 70 MW" in history_report.headline(result)
+    assert (result.summary()["storage_mwh"], result.summary()["power_mw"]) == (100, 25)
 
 
 def test_without_a_battery_there_is_no_share():

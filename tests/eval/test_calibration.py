@@ -12,7 +12,8 @@ from windstore_eval.cli import main
 
 @pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 @pytest.mark.parametrize("env_id", [env_id for env_id in PROBLEMS if env_id != "DelayedBid-v0"])
-def test_the_saved_model_is_the_fit_that_a_backtest_starts_from(env_id, tmp_path, capsys):
+def test_the_saved_model_is_the_fit_that_a_backtest_starts_from(env_id, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("windstore_eval.calibration._SIMULATED_STEPS", 10_000)
     history, model = write_market(tmp_path / "market.csv"), tmp_path / "model.json"
     with pytest.raises(SystemExit, match="0"):
         main(["calibrate", history, "--env", env_id, "-o", str(model), "--before", TRADE_FROM, "--json"])

@@ -3,10 +3,12 @@ import json
 import numpy as np
 import pytest
 
+from command_line import windstore, windstore_json
 from small_market import TRADE_FROM, market, write_market
 from windstore_baselines import solve
 from windstore_env import InputError
 from windstore_env.case import build_case
+from windstore_env.model_file import save_model
 from windstore_eval.backtesting import backtest
 from windstore_eval.cli import main
 from windstore_eval.economics import Costs
@@ -85,6 +87,40 @@ def test_better_bids_are_not_counted_as_the_batterys_gain():
     assert "not the battery's doing" in idle.caveats[0]
     gains = size(case, {}, energy_mwh=400, policy="forecast", workers=1).tried[0].gains
     assert gains.policy == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*no-arbitrage")
+def test_worse_bids_are_named_as_a_loss_that_is_not_the_batterys():
+    case = build_case("TwoSettlement-v0", {"buy_markup": 20}, None, market(), TRADE_FROM)
+    idle = backtest(["forecast"], case)
+    assert f"{-idle.gain('forecast'):,.0f} less than no storage" in idle.caveats[0]
+    result = size(case, {}, energy_mwh=400, policy="forecast", workers=1)
+    assert f"{-result.tried[0].gains.policy:,.0f} a year less" in " ".join(result.caveats)
+
+
+def test_power_that_adds_nothing_is_not_recommended_even_if_free():
+    result = size(square_market(), {"cost_per_mwh": 1}, energy_mwh=60, hours=[1, 2, 4], workers=1)
+    assert result.best.size.power_mw == result.best_with_foresight.size.power_mw == 15
+    assert any("Power costs nothing" in caveat for caveat in result.caveats)
+
+
+@pytest.mark.parametrize(("returns", "powers"), [(True, [1]), (False, [0.5, 0.25])])
+def test_a_saved_model_names_its_market_and_may_rule_out_the_usual_hours(returns, powers, tmp_path):
+    problem = build_case("Intraday-v0", {"return_to_start": returns, "start_level_mwh": 0.5}).problem
+    save_model(problem, tmp_path / "model.json")
+    options = "--energy", 1, "--cost-per-mwh", 1, "--episodes", 2, "--workers", 1, "--policy", "no-storage"
+    result = windstore_json("size", "--model", tmp_path / "model.json", *options)
+    assert (result["env"], [each["power_mw"] for each in result["sizes"]]) == ("Intraday-v0", powers)
+    assert any("never paid for" in caveat for caveat in result["caveats"]) != returns
+
+
+def test_the_history_may_come_first_as_in_a_backtest(tmp_path):
+    history = write_market(tmp_path / "market.csv")
+    options = "--from", TRADE_FROM, "--energy", 10, "--cost-per-mwh", 1, "--workers", 1, "--policy", "naive"
+    spellings = [history, "--env", "WST-v0"], ["WST-v0", "--history", history]
+    first, second = (windstore_json("size", *spelling, *options) for spelling in spellings)
+    assert first == second
+    assert "not both" in windstore("size", history, "--history", history, *options).err
 
 
 def test_on_a_model_the_gain_is_the_solvers_within_its_error():

@@ -12,11 +12,22 @@ RefitDays = Annotated[
     int | None,
     Option("--refit-days", metavar="N", help="Days between fits, or 0 for a single one. Default: 30."),
 ]
+Market = Annotated[
+    str | None,
+    Option("--env", metavar="ENV", help="The market. Default: the model's, or WST-v0. See: windstore list"),
+]
+
+
+def market_of(env: str | None, model: Path | None) -> str:
+    from windstore_env.model_file import load_model
+    from windstore_env.registry import env_id_of
+
+    return env or (env_id_of(load_model(model)) if model else "WST-v0")
 
 
 def command(
     history: Annotated[Path, Argument(metavar="HISTORY", help="Real wind and prices. See: windstore import")],
-    env: options.EnvOption = "WST-v0",
+    env: Market = None,
     trade_from: options.TradeFrom = None,
     policy: Annotated[
         list[str] | None,
@@ -31,7 +42,14 @@ def command(
     model: options.Model = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Trade a history without seeing ahead, fitting anew as time passes."""
+    """Trade a history without seeing ahead, fitting anew as time passes.
+
+    The defaults are a paper's plant, so describe your own. For example:
+
+    \b
+    windstore backtest history.csv --from 2024-01-01 --out backtest \\
+        --set storage_mwh=200 --set storage_hours=4 --set line_mw=70
+    """
     from windstore_env.files import check_writable
     from windstore_env.model_file import problem_to_dict
     from windstore_env.registry import env_id_of
@@ -43,7 +61,7 @@ def command(
 
     if out is not None:
         check_writable(out)
-    case = options.case_from(env, settings, model, history, trade_from)
+    case = options.case_from(market_of(env, model), settings, model, history, trade_from)
     named = [*(policy or ()), *(more_policies or ())] or None
     with progress_bars() as show:
         days = REFIT_DAYS if refit_days is None else refit_days

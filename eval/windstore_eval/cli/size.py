@@ -7,9 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from windstore_eval.cli import options
-from windstore_eval.cli.backtest import RefitDays
-
-_USUAL_HOURS = (2.0, 4.0)
+from windstore_eval.cli.backtest import Market, RefitDays, market_of
 
 
 def _amount(meaning: str) -> Any:
@@ -22,20 +20,25 @@ def _list(unit: str, meaning: str) -> Any:
 
 def command(
     cost_per_mwh: Annotated[float, _amount("The battery's cost for each MWh, in the prices' currency.")],
-    env: Annotated[str, Argument(metavar="[ENV]", help="An environment id. See: windstore list")] = "WST-v0",
+    subject: Annotated[
+        str | None, Argument(metavar="ENV|HISTORY", help="Short for --env, or for --history if it is a file.")
+    ] = None,
+    env: Market = None,
     history: options.HistoryFile = None,
     trade_from: options.TradeFrom = None,
     energy: Annotated[list[str] | None, _list("MWH", "Energies. Default: five, scaled to the farm.")] = None,
     power: Annotated[list[str] | None, _list("MW", "Powers, each tried with every energy.")] = None,
     hours: Annotated[list[str] | None, _list("H", "Hours to fill, in place of powers. Default: 2,4.")] = None,
-    line: Annotated[list[str] | None, _list("MW", "Lines to try against the problem's own line_mw.")] = None,
+    line: Annotated[list[str] | None, _list("MW", "For WST: lines to try against its own line_mw.")] = None,
     cost_per_mw: Annotated[float, _amount("The battery's cost for each MW.")] = 0.0,
     line_cost: Annotated[float, _amount("The cost of each MW more of line.")] = 0.0,
     upkeep: Annotated[float, _amount("Yearly upkeep, as a share of the battery's cost, such as 0.02.")] = 0.0,
     wear: Annotated[float | None, _amount("The cost of each MWh discharged. The dispatch heeds it.")] = None,
-    lifetime: Annotated[float, _amount("In years.")] = 15.0,
-    interest: Annotated[float, _amount("The yearly rate.")] = 0.07,
-    policy: Annotated[str | None, Option(metavar="M", help="A method. Default: the leading one.")] = None,
+    lifetime: Annotated[float, _amount("The battery's lifetime in years.")] = 15.0,
+    interest: Annotated[float, _amount("The yearly interest rate, as a fraction.")] = 0.07,
+    policy: Annotated[
+        str | None, Option(metavar="M", help="The method that runs each battery. Default: the leading one.")
+    ] = None,
     refit_days: RefitDays = None,
     episodes: options.Episodes = None,
     seed: options.Seed = 0,
@@ -46,7 +49,17 @@ def command(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the battery that pays best, on a model or a history."""
+    """Find the battery that pays best, on a model or a history.
+
+    Every energy is tried with every power and line. Its gain over the farm with no battery is scaled to a
+    year, and gives a net present value, a payback time and a break-even cost. The best size may be none.
+    Describe the rest of the plant with --set (see: windstore list ENV). For example:
+
+    \b
+    windstore size --history history.csv --from 2024-01-01 --set line_mw=70 \\
+        --energy 50,100,200 --hours 2,4 --cost-per-mwh 120000 --cost-per-mw 150000 \\
+        --upkeep 0.02 --wear 5 --lifetime 15 --interest 0.07 --out sizing
+    """
     from windstore_env.errors import InputError
     from windstore_env.files import check_writable
     from windstore_env.model_file import problem_to_dict
@@ -56,17 +69,22 @@ def command(
     from windstore_eval.report import provenance, write_report
     from windstore_eval.report.worth import headline, sections, size_table
     from windstore_eval.result_file import save_result
+    from windstore_eval.sizes import usual_hours
     from windstore_eval.sizing import size
 
     if out is not None:
         check_writable(out)
+    is_file = subject is not None and bool(Path(subject).suffix or Path(subject).is_file())
+    if subject and (history if is_file else env):
+        raise InputError(f"Give {subject} or --{'history' if is_file else 'env'}, not both.")
+    history, env = (Path(subject), env) if subject and is_file else (history, subject or env)
     given = options.parse_settings(settings)
     if wear is not None and "wear_per_mwh" in given:
         raise InputError("Give the wear once: by --wear or by --set wear_per_mwh.")
     worn = [] if wear is None else [f"wear_per_mwh={wear}"]
-    case = options.case_from(env, [*(settings or ()), *worn], model, history, trade_from)
+    case = options.case_from(market_of(env, model), [*(settings or ()), *worn], model, history, trade_from)
     power_names = case.problem.power_settings(1.0, 1.0).keys()
-    power_is_open = bool(power_names) and not (power or power_names & given.keys())
+    power_is_open = not (power or power_names & given.keys())
     costs = {"cost_per_mwh": cost_per_mwh, "cost_per_mw": cost_per_mw, "line_cost": line_cost}
     with progress_bars() as show:
         result = size(
@@ -74,7 +92,7 @@ def command(
             {**costs, "upkeep": upkeep, "lifetime": lifetime, "interest": interest},
             energy_mwh=_numbers("--energy", energy) or given.get("storage_mwh"),
             power_mw=_numbers("--power", power),
-            hours=_numbers("--hours", hours) or (_USUAL_HOURS if power_is_open else None),
+            hours=_numbers("--hours", hours) or (usual_hours(case.problem) if power_is_open else None),
             line_mw=_numbers("--line", line),
             policy=policy,
             refit_days=REFIT_DAYS if refit_days is None else refit_days,

@@ -6,23 +6,29 @@ import numpy as np
 
 from windstore_env.clock import HOUR, format_times
 from windstore_env.ops import Array
-from windstore_eval.backtest_result import Backtest
+from windstore_eval.backtest_result import Backtest, Dispatch
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
+from windstore_eval.sizes import Size, line_of
 
 _WITHOUT, _FORESIGHT = "(no storage)", "(perfect foresight)"
 
 
 def headline(result: Backtest) -> str:
+    problem = result.case.problem
     period = f"Over {result.hours:,} hours from {format_times(result.times[0])}"
+    plant = str(Size(problem.storage_mwh, problem.power_mw, None))
+    if (line_mw := line_of(problem)) is not None:
+        plant += f" on a line of {line_mw:g} MW"
     without = f"the {money(result.no_storage)} that the farm earns without a battery"
     if not result.dispatch:
         return f"{period}, no policy was run against {without}."
     best = max(result.dispatch, key=result.gain)
     gain = result.gain(best)
     change = f"adds {money(gain)} to" if gain >= 0 else f"loses {money(-gain)} of"
-    said = f"{period}, {best}{', the best policy,' if len(result.dispatch) > 1 else ''} {change} {without}."
+    runner = f"{best}, the best policy," if len(result.dispatch) > 1 else best
+    said = f"{period}, with {plant}, {runner} {change} {without}."
     if result.storage_value is None:
         return f"{said} With perfect foresight a battery would add nothing, so there is no share to give."
     return (
@@ -52,7 +58,7 @@ def profit_table(result: Backtest) -> Table:
 def sections(result: Backtest) -> list[Section]:
     found = [
         Section("Profit and use of the battery", profit_table(result), _method(result)),
-        Section("What flatters these figures", *result.caveats),
+        Section("What to bear in mind", *result.caveats),
     ]
     return [*found, _by_month(result), _some_days(result)] if result.dispatch else found
 
@@ -74,10 +80,15 @@ def _method(result: Backtest) -> str:
     )
 
 
+def _best_first(result: Backtest) -> dict[str, Dispatch]:
+    """One order for all charts, so that a policy keeps its colour."""
+    return {name: result.dispatch[name] for name in sorted(result.dispatch, key=result.gain, reverse=True)}
+
+
 def _by_month(result: Backtest) -> Section:
     months, members = np.unique(result.times.astype("datetime64[M]"), return_inverse=True)
     without = np.bincount(members, result.no_storage_dispatch["profit"])
-    profits = {name: np.bincount(members, each["profit"]) for name, each in result.dispatch.items()}
+    profits = {name: np.bincount(members, each["profit"]) for name, each in _best_first(result).items()}
     labels = np.datetime_as_string(months).tolist()
 
     figure, (by_month, running) = new_figure(2, height=5.2)
@@ -114,8 +125,8 @@ def _some_days(result: Backtest) -> Section:
     by_stretch = gains[: len(gains) // steps * steps].reshape(-1, steps).sum(axis=1)
     first = steps * int(np.argsort(by_stretch)[len(by_stretch) // 2])
     records = {
-        name: {key: values[first : first + steps] for key, values in result.dispatch[name].items()}
-        for name in dict.fromkeys((best, *result.dispatch))
+        name: {key: values[first : first + steps] for key, values in dispatch.items()}
+        for name, dispatch in _best_first(result).items()
     }
     caption = f"From {format_times(result.times[first])}, a stretch in which {best} adds its median amount."
     return Section("Dispatch", dispatch_chart(problem, records, caption))
