@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import mean
 from typing import Any, NamedTuple
 
-from benchmarks.results.plan import ABLATED_ENV, ABLATION, TUNED, UNTUNED
+from benchmarks.results.plan import ABLATED_ENV, ABLATION, RIVAL, RIVAL_EPISODES, TUNED, UNTUNED
 from windstore_eval.report import percent
 
 
@@ -14,6 +14,7 @@ class Measured(NamedTuple):
     against: str
     kind: str
     scores: Mapping[str, Mapping[str, Any]]
+    lead: Sequence[float] = ()
 
 
 def tables(measured: Mapping[str, Measured]) -> str:
@@ -25,6 +26,11 @@ def tables(measured: Mapping[str, Measured]) -> str:
             f"Against `{each.against}` ({each.kind}), on {each.episodes:,} scenarios.",
             _table(each, [*(entry.name for entry in (*TUNED, *UNTUNED)), *methods]),
         ]
+        if each.lead:
+            blocks.append(
+                f"On the first {RIVAL_EPISODES} of those scenarios, the share of pathwise less that of "
+                f"`{RIVAL}` is {percent(*each.lead)}."
+            )
     if ABLATED_ENV in measured:
         blocks += [
             f"## What each aid adds on {ABLATED_ENV}",

@@ -14,7 +14,7 @@ from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.ops import Array
 from windstore_env.problem import Problem
 from windstore_env.scenarios import Scenarios, scenario_batches
-from windstore_env.statistics import Estimate, interval_half_width, share_captured
+from windstore_env.statistics import Estimate, interval_half_width, mean_of, share_captured
 from windstore_eval.policies import profits_of
 from windstore_eval.scoring import affordable_episodes
 from windstore_train import load_run, train
@@ -23,6 +23,8 @@ from windstore_train.jobs import Job, report_progress
 SEEDS = (0, 1, 2)
 SCORING_SEED = 0
 ABLATED_ENV = "WST-v0"
+# Where no optimum is known, pathwise is set against this method. It is slow, so it runs on fewer scenarios.
+RIVAL, RIVAL_EPISODES = "stochastic-mpc", 12
 
 
 class Entry(NamedTuple):
@@ -110,7 +112,18 @@ def _score(problem: Problem, runs: Mapping[str, list[Path]], _: Any) -> dict[str
             "by_seed": [share(each).value for each in profits],
         }
         report_progress(len(scores) / (len(groups) + len(methods)))
-    return {"episodes": episodes, "against": catalogue.optimum, "kind": optimum.kind, "scores": scores}
+    result = {"episodes": episodes, "against": catalogue.optimum, "kind": optimum.kind, "scores": scores}
+    if optimum.kind == "bound":
+        result["lead"] = _lead_over_rival(problem, groups["pathwise"], float((best - none).mean()))
+    return result
+
+
+def _lead_over_rival(problem: Problem, policies: list[Any], storage_value: float) -> tuple[float, float]:
+    """As a share of the storage value, with half its paired interval."""
+    batches = list(scenario_batches(problem, RIVAL_EPISODES, SCORING_SEED))
+    ours = np.mean([_profits(policy, problem, batches) for policy in policies], axis=0)
+    lead = mean_of((ours - _profits(solve(problem, RIVAL), problem, batches)) / storage_value)
+    return lead.value, interval_half_width(lead.stderr, RIVAL_EPISODES)
 
 
 def _profits(policy: Any, problem: Problem, batches: list[Scenarios]) -> Array:

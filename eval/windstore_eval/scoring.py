@@ -36,7 +36,7 @@ def evaluate(
     """Score policies on the first `episodes` episodes of `env.reset(seed=seed)`.
 
     A policy is anything with Stable-Baselines3's `predict`, a method's name or a run folder. By default
-    the episodes are as many as the slowest policy can run in about a minute. The result is the object that
+    the episodes are as many as the slowest policy can run in a few minutes. The result is the object that
     `windstore evaluate --json` prints.
     """
     case = plain_case(env)
