@@ -24,6 +24,7 @@ _SPANS = (1, 2, 3, 4, 6, 9)
 _HARMONICS = 4
 # In batteries. Past one, so that a squashed choice can fill or empty it.
 _TRADE_REACH = 1.5
+_FINE_REACH = 0.05
 # Choices this close to zero change nothing: not to trade is often best, and noise would never hit it.
 _DEAD_ZONE = 0.12
 # Real wind and prices leave the model's range, and a network should not be asked about that.
@@ -46,6 +47,9 @@ class ContractAids(Aids):
         contract_reach = min(problem.usable_mwh / 2, 2 * problem.rate_mwh) + almanac.wind_spread_mwh
         self._mwh_per_choice = np.full((self.choice_size, 1), contract_reach)
         self._mwh_per_choice[-1] = _TRADE_REACH * min(problem.usable_mwh, 2 * problem.rate_mwh)
+        if not problem.market.tied:
+            # Here the rule is close to the best, and a wide reach only lets SAC's early errors ruin it.
+            self._mwh_per_choice[:] = almanac.wind_spread_mwh + _FINE_REACH * problem.rate_mwh
         # Only a discrete market's best contract is at a corner.
         self._dead_zones = np.full((self.choice_size, 1), _DEAD_ZONE if self._stair_mwh else 0.0)
         self._dead_zones[-1] = _DEAD_ZONE
