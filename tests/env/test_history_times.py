@@ -61,6 +61,7 @@ LOCAL_SPELLINGS = {
     "date written once a day": ("Date,Hour", lambda t: f"{'' if t.hour else t.date()},{t.hour}"),
     "hour from 0": ("Date,Hour", lambda t: f"{t:%F} 00:00:00,{t.hour}"),
     "hour as hhmm": ("Date,Time", lambda t: f"{t:%Y%m%d},{t.hour * 100}"),
+    "hour as a decimal": ("Date,Hour", lambda t: f"{t:%F},{t.hour + 1}.0"),
     "hour from 1": ("Date,Hour", lambda t: f"{t:%F},{t.hour + 1}"),
     "hour ending to 24:00": ("Date,Hour Ending", lambda t: f"{t:%m/%d/%Y},{t.hour + 1:02}:00"),
     "24:00 in one cell": ("time", lambda t: f"{t:%F} {t.hour + 1:02}:00"),
@@ -248,6 +249,16 @@ def test_two_times_of_equal_standing_are_asked_about(file, header, write):
     with pytest.raises(InputError, match="--time COLUMN"):
         imported(file, content, tz="UTC")
     assert_reads(imported(file, tz="UTC", time="Target"), "2021-05-20T00", values(72))
+
+
+@pytest.mark.parametrize("total", [900, 1200])
+@pytest.mark.parametrize("date_once", [False, True])
+def test_a_total_under_the_hours_does_not_change_what_they_mean(file, total, date_once):
+    stamps = [f"{'' if date_once and t.hour else t.date()},{t.hour + 1}" for t in instants("2021-05-20", 72)]
+    content = table("Date,Hour,price", [*stamps, f"Total,{total}"])
+    assert_reads(imported(file, content, tz="UTC"), "2021-05-20T00", values(72))
+    with pytest.raises(InputError, match="row 74"):
+        imported(file, content.replace("Total", ""), tz="UTC")
 
 
 def test_whole_hours_from_one_step_past_an_hour_may_be_ends(file):

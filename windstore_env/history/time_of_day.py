@@ -44,28 +44,36 @@ def with_best_time_of_day(table: Table, dates: list[Timeline], hints: Hints) -> 
 
 
 def _with_time_of_day(table: Table, dates: Timeline, column: Column, hints: Hints) -> Timeline | None:
-    # A date may be written once for its whole day.
-    rows = np.arange(len(table))
-    written = table.cells(dates.columns[-1]).test(bool)
-    day = dates.day[np.maximum.accumulate(np.where(written, rows, 0))]
+    day, written = dates.day, table.cells(dates.columns[-1]).test(bool)
+    if written.mean() < 0.5:
+        # A date is written once for its whole day.
+        day = day[np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))]
     columns, cells = (*dates.columns, column), table.cells(column)
     quarters = [_HOUR_AND_QUARTER.fullmatch(text) for text in cells.texts]
     if 2 * sum(map(bool, quarters)) > len(quarters):
         counts = np.array([4 * (int(each[1]) - 1) + int(each[2]) if each else -1 for each in quarters])
         return _with_periods(table, columns, day, counts[cells.codes])
-    numbers = parse_numbers(cells.texts).values
-    known = numbers[np.isfinite(numbers)]
-    if 2 * len(known) > len(numbers):
-        counts = counts_in(cells)
-        if known.min() >= 0 and known.max() <= 1 and (known % 1).any():
-            minutes = np.round(np.where(np.isfinite(numbers), numbers, -1) * 1440).astype(np.int64)
+    texts, numbers = cells.texts, parse_numbers(cells.texts).values
+    dated = numbers[np.unique(cells.codes[day != NO_DAY])]
+    known = dated[np.isfinite(dated)]
+    if 2 * len(known) > len(dated):
+        # Not the very largest, which a row of totals may hold.
+        counts, top = counts_in(cells), np.quantile(known, 0.9, method="lower")
+        if known.min() >= 0 and top <= 1 and (known % 1).any():
+            minutes = np.round(np.where(numbers <= 1, numbers, -1) * 1440).astype(np.int64)
             return plain_timeline(columns, day, minutes[cells.codes] * 60, "")
-        if counts.max() > 300:
+        if top > 300:
             clock = np.where((counts >= 0) & (counts % 100 < 60), counts // 100 * 60 + counts % 100, -1)
             return plain_timeline(columns, day, clock * 60, "")
-        if counts.max() > 25 or column not in time_columns.time_of_day_columns(table):
+        if top > 25 or column not in time_columns.time_of_day_columns(table):
             return _with_periods(table, columns, day, counts)
-    timeline = stamped_timeline(columns, day, parse_stamps(cells.texts).take(cells.codes))
+        if not (known % 1).any():
+            # However they are spelled, such as 1.0, these are numbers of hours.
+            texts = [
+                text if np.isnan(number) else f"{number:g}" * bool(number <= 25)
+                for text, number in zip(texts, numbers, strict=True)
+            ]
+    timeline = stamped_timeline(columns, day, parse_stamps(texts).take(cells.codes))
     if not timeline.valid.any():
         return None
     return with_hour_numbers(table, timeline, hints) if timeline.counted else timeline
