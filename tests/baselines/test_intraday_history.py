@@ -77,7 +77,12 @@ def test_the_battery_is_carried_overnight_to_a_peak_that_the_model_lacks():
 
 @pytest.mark.parametrize(("start", "hours_at_two"), [("2021-03-15T00", 2), ("2021-10-18T00", 4)])
 def test_the_days_on_which_clocks_change(start, hours_at_two):
-    settings = {"timezone": "Europe/Berlin", "return_to_start": True, "start_level_mwh": 0.5}
+    settings = {
+        "timezone": "Europe/Berlin",
+        "return_to_start": True,
+        "start_level_mwh": 0.5,
+        "storage_hours": 3,
+    }
     first = np.datetime64(start) + np.timedelta64(12 * 24 - 2, "h")
     case = build_case(
         "Intraday-v0", settings, history=history(15, start).before(15 * 24 - 2), trade_from=first

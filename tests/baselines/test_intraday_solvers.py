@@ -11,6 +11,7 @@ from windstore_baselines.intraday.no_storage import model_bids, profit_without_s
 from windstore_env import InputError, WindstoreWarning
 from windstore_env.intraday.problem import Intraday
 from windstore_env.noise import Noise
+from windstore_env.rollout import dispatch
 from windstore_env.statistics import mean_of
 
 LOSSY = {
@@ -25,6 +26,7 @@ LOSSY = {
 }
 CORRELATED = {"correlation": -0.8, "production.drift": 0.1, "price.volatility": np.linspace(20, 150, 24)}
 RETURNING = {"return_to_start": True, "start_level_mwh": 0.37, "bids": 1.0}
+RETURNING_SLOWLY = LOSSY | {"return_to_start": True, "storage_hours": 7.3}
 
 
 def days(problem, count):
@@ -47,7 +49,9 @@ def test_the_reference_values(spread, optimum, no_storage):
     assert solve(problem, "quantization").value == pytest.approx(optimum, abs=0.02 * (optimum - no_storage))
 
 
-@pytest.mark.parametrize("settings", [{}, LOSSY, CORRELATED, RETURNING, {"storage_mwh": 0.01}])
+@pytest.mark.parametrize(
+    "settings", [{}, LOSSY, CORRELATED, RETURNING, RETURNING_SLOWLY, {"storage_mwh": 0.01}]
+)
 def test_policies_earn_their_values_and_never_beat_foresight(settings):
     problem = Intraday.create(settings)
     best, idle, drawn = solve(problem), solve(problem, "no-storage"), days(problem, 20_000)
@@ -71,7 +75,7 @@ def planned_by_linear_program(problem, surplus, price):
     return -linprog(weights * costs, np.r_[change, -change], room, balance, surplus, limits).fun
 
 
-@pytest.mark.parametrize("settings", [CORRELATED, LOSSY, RETURNING])
+@pytest.mark.parametrize("settings", [CORRELATED, LOSSY, RETURNING, RETURNING_SLOWLY])
 def test_foresight_is_the_linear_programs_optimum(settings):
     problem = Intraday.create(settings)
     drawn, bids = days(problem, 6), model_bids(problem)
@@ -81,11 +85,26 @@ def test_foresight_is_the_linear_programs_optimum(settings):
     assert solve(problem, "perfect-foresight").profits(drawn, problem.discount) == pytest.approx(expected)
 
 
-def test_without_uncertainty_dp_is_the_linear_program():
-    problem = Intraday.create({"production.volatility": 0, "price.volatility": 0, "bids": 1.0})
+@pytest.mark.parametrize("settings", [{}, {**RETURNING, "storage_hours": 5, "start_level_mwh": 0.75}])
+def test_without_uncertainty_dp_is_the_linear_program(settings):
+    problem = Intraday.create({"production.volatility": 0, "price.volatility": 0, "bids": 1.0, **settings})
     prices = np.array(problem.day_ahead_price)
     expected = prices.sum() + planned_by_linear_program(problem, np.array(problem.forecast_mwh) - 1, prices)
     assert solve(problem).value == pytest.approx(expected, abs=0.05)
+
+
+def test_quantization_takes_enough_levels_for_a_slow_battery():
+    slow = Intraday(storage_mwh=10, storage_hours=40)
+    assert solve(slow, "quantization").gain == pytest.approx(solve(slow).gain, rel=0.02)
+    assert solve(Intraday(), "quantization").levels == 20
+
+
+def test_no_storage_leaves_a_battery_idle():
+    problem = Intraday.create(RETURNING_SLOWLY)
+    idle, drawn = solve(problem, "no-storage"), days(problem, 20)
+    flows = dispatch(problem, idle, drawn)
+    assert flows["level_mwh"] == pytest.approx(1.1, abs=1e-5)
+    assert flows["profit"].sum(axis=0) == pytest.approx(idle.profits(drawn, 1.0))
 
 
 def test_quantization_solves_several_factors():
@@ -99,7 +118,7 @@ def test_quantization_solves_several_factors():
         solve(split, "dp")
 
 
-@pytest.mark.parametrize("settings", [CORRELATED, LOSSY, RETURNING])
+@pytest.mark.parametrize("settings", [CORRELATED, LOSSY, RETURNING, RETURNING_SLOWLY])
 def test_the_solvers_gradient_matches_finite_differences(settings):
     problem, random = Intraday.create(settings), np.random.default_rng(0)
     induction = Induction(problem, Grid(problem.day.dynamics, (20, 12)), 13)

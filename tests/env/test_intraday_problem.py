@@ -55,11 +55,13 @@ def test_energy_is_conserved_within_the_limits():
     assert (flows["level_mwh"].min(), flows["level_mwh"].max()) == (0.5, 3)
 
 
-def test_the_day_ends_at_the_starting_level_if_asked():
-    problem = Intraday(start_level_mwh=0.3, return_to_start=True, charge_efficiency=0.9)
+@pytest.mark.parametrize("hours", [1, 3.5, 40])
+def test_the_day_ends_at_the_starting_level_if_asked(hours):
+    problem = Intraday(start_level_mwh=0.3, return_to_start=True, charge_efficiency=0.9, storage_hours=hours)
     levels = dispatch(problem, Erratic(), days(problem, 50))["level_mwh"]
     assert levels[-1] == pytest.approx(0.3)
-    assert levels[-2].std() > 0.1
+    assert levels[-2].std() > 0.1 / hours
+    assert abs(np.diff(levels, axis=0, prepend=0.3)).max() == pytest.approx(1 / hours)
 
 
 def test_draws_have_the_papers_means_and_covariances():
@@ -93,7 +95,6 @@ def test_draws_have_the_papers_means_and_covariances():
         ({"correlation": 1}, "within ±0.99"),
         ({"correlation": [[0.1, 0.2]]}, "a row for each factor"),
         ({"spread": 20}, "not a percentage"),
-        ({"return_to_start": True, "storage_hours": 4}, "storage_hours=1"),
         ({"price.factor_volatility": [1, 2]}, "as reversion has"),
         ({"production.volatility": -1}, "negative"),
         ({"production.volatility": 1e9, "production.drift": 1e9}, "absurdly large"),

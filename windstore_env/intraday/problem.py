@@ -107,8 +107,6 @@ class Intraday(Problem):
         start_mwh = self.start_level_mwh
         if start_mwh is not None and not self.min_level_mwh <= start_mwh <= self.storage_mwh:
             raise ValueError("start_level_mwh must lie between min_level_mwh and storage_mwh")
-        if self.return_to_start and self.storage_hours > 1:
-            raise ValueError("return_to_start makes the return in the last hour: it needs storage_hours=1")
         if max(np.abs(self.day.means).max(), np.sqrt(self.day.covariances.max())) > 100 * MAX_MAGNITUDE:
             raise ValueError("production or the price is absurdly large: lower its volatility or drift")
         return self
@@ -220,15 +218,22 @@ class Intraday(Problem):
             return forecast_mwh + xp.lookup(_optimal_offsets(self), hour)
         return xp.lookup(by_hour(self.bids), hour)
 
+    def level_limits(self, hour: Value, xp: Ops) -> tuple[Value, Value]:
+        """The levels allowed after this hour: to return to the start, those that the day's rest can undo."""
+        lowest, highest, start, rate = self.plant[:4]
+        if not self.return_to_start:
+            return lowest, highest
+        reach = rate * (LAST_HOUR - hour)
+        return xp.maximum(start - reach, lowest), xp.minimum(start + reach, highest)
+
     def intake_limits(self, level: Value, hour: Value, xp: Ops) -> tuple[Value, Value]:
         """The least and the most energy that the battery can take this hour, before its losses."""
-        lowest, highest, start, rate, _, charging, discharging, _, _ = self.plant
-        least = xp.maximum(lowest - level, -rate) * discharging
-        most = xp.minimum(highest - level, rate) / charging
+        (low, high), rate = self.level_limits(hour, xp), self.plant.rate_mwh
+        least, most = xp.maximum(low - level, -rate), xp.minimum(high - level, rate)
         if not self.return_to_start:
-            return least, most
-        back = self.intake_for(start - level, xp)
-        return xp.where(hour == LAST_HOUR, back, least), xp.where(hour == LAST_HOUR, back, most)
+            return least * self.discharge_efficiency, most / self.charge_efficiency
+        least, most = xp.minimum(least, high - level), xp.maximum(most, low - level)
+        return self.intake_for(least, xp), self.intake_for(most, xp)
 
     def intake_for(self, change_mwh: Value, xp: Ops) -> Value:
         return xp.maximum(change_mwh / self.charge_efficiency, change_mwh * self.discharge_efficiency)

@@ -14,7 +14,7 @@ from windstore_baselines.intraday.kernels import KNOTS, fill_knots
 from windstore_baselines.intraday.no_storage import NoStorage
 from windstore_baselines.solution import Kind, Solution
 from windstore_env.compiled import compiled
-from windstore_env.intraday.problem import LAST_HOUR, Intraday, Plant
+from windstore_env.intraday.problem import Intraday, Plant
 from windstore_env.ops import ARRAYS, Array
 from windstore_env.scenarios import Scenarios
 from windstore_env.statistics import Estimate
@@ -30,10 +30,10 @@ class PerfectForesight(Solution):
         problem, hour = self.problem, scenarios["hour_of_day"][:-1]
         bids = problem.bid_mwh(hour, scenarios["forecast_mwh"][:-1], ARRAYS)
         sales = discount ** np.arange(scenarios.steps) @ (bids * scenarios["day_ahead_price"][:-1])
-        forced = (hour == LAST_HOUR) & problem.return_to_start
-        paths = scenarios["production_mwh"][:-1] - bids, scenarios["price"][:-1], forced
-        surplus, price, forced = (np.array(path.T, order="C") for path in paths)
-        return sales + _best_trading(problem.plant, surplus, price, forced, float(discount))
+        limits = (np.broadcast_to(limit, hour.shape) for limit in problem.level_limits(hour, ARRAYS))
+        paths = scenarios["production_mwh"][:-1] - bids, scenarios["price"][:-1], *limits
+        surplus, price, low, high = (np.array(path.T, np.float64, order="C") for path in paths)
+        return sales + _best_trading(problem.plant, surplus, price, low, high, float(discount))
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -41,27 +41,25 @@ class PerfectForesight(Solution):
 
 
 @compiled()
-def _best_trading(plant: Plant, surplus: Array, price: Array, forced: Array, discount: float) -> Array:
+def _best_trading(
+    plant: Plant, surplus: Array, price: Array, low: Array, high: Array, discount: float
+) -> Array:
     """The level's value is `value` at the level `left`, and rises from there by pieces of falling slope."""
     episodes, hours = price.shape
     best, changes, cash = np.empty(episodes), np.empty(KNOTS), np.empty(KNOTS)
     widths, slopes = np.empty(KNOTS * hours + 1), np.empty(KNOTS * hours + 1)
+    rate = plant.rate_mwh
     for episode in range(episodes):
         value, left, pieces = 0.0, plant.lowest_mwh, 1
         widths[0], slopes[0] = plant.highest_mwh - plant.lowest_mwh, 0.0
         for hour in range(hours - 1, -1, -1):
-            if forced[episode, hour]:
-                skipped, pieces = cut_pieces(widths, slopes, pieces, plant.start_mwh - left, 0.0)
-                value, left = value + skipped, plant.start_mwh
+            first = max(left, low[episode, hour])
+            skipped, pieces = cut_pieces(widths, slopes, pieces, first - left, high[episode, hour] - first)
             for piece in range(pieces):
                 slopes[piece] *= discount
-            fill_knots(plant, surplus[episode, hour], price[episode, hour], 1.0, changes, cash)
+            fill_knots(plant, surplus[episode, hour], price[episode, hour], (-rate, rate), 1.0, changes, cash)
             pieces = merge_payoff(widths, slopes, pieces, changes, cash)
-            # The merged function starts at the level from which a full charge just reaches `left`.
-            below_mwh = plant.lowest_mwh - (left - plant.rate_mwh)
-            skipped, pieces = cut_pieces(
-                widths, slopes, pieces, below_mwh, plant.highest_mwh - plant.lowest_mwh
-            )
-            value, left = discount * value + cash[-1] + skipped, plant.lowest_mwh
+            # The merged function starts at the level from which a full charge just reaches `first`.
+            value, left = discount * (value + skipped) + cash[-1], first - rate
         best[episode] = value + cut_pieces(widths, slopes, pieces, plant.start_mwh - left, 0.0)[0]
     return best

@@ -17,7 +17,7 @@ from windstore_baselines.intraday.chains import Chain
 from windstore_env.errors import InputError
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import LAST_HOUR, Intraday
-from windstore_env.ops import Array
+from windstore_env.ops import FLOATS, Array
 
 # Nodes times levels. A day of such tables takes 400 MB.
 MAX_STATES = 2_000_000
@@ -95,9 +95,8 @@ class Induction:
             )
             if problem.discount < 1:
                 after *= problem.discount
-            values, chosen = kernels.maximise(
-                problem.plant, surplus, price, after, overnight and problem.return_to_start
-            )
+            allowed = problem.level_limits(hour, FLOATS)
+            values, chosen = kernels.maximise(problem.plant, surplus, price, after, allowed)
             yield Stage(surplus, price, after, chosen, values)
 
     def solve_day(self, bids: Array) -> tuple[float, list[Array]]:

@@ -6,12 +6,14 @@ the day-ahead revenue, which no action changes. Values have a row for each node 
 
 import numpy as np
 
-from windstore_baselines.level_grid import best_change, bracket_slopes, maximise_levels
+from windstore_baselines.level_grid import best_change, bracket_slopes, interpolate, maximise_levels
 from windstore_env.compiled import compiled
 from windstore_env.intraday.problem import Plant
 from windstore_env.ops import Array
 
 KNOTS = 4
+# The least and the most, in MWh.
+Span = tuple[float, float]
 
 
 @compiled()
@@ -27,40 +29,57 @@ def payoff(plant: Plant, surplus: float, price: float, change: float) -> float:
 
 @compiled()
 def fill_knots(
-    plant: Plant, surplus: float, price: float, unit_mwh: float, changes: Array, cash: Array
+    plant: Plant, surplus: float, price: float, span: Span, unit_mwh: float, changes: Array, cash: Array
 ) -> None:
-    """The knots in rising order, as multiples of `unit_mwh`, and the payoff at each."""
-    rate = plant.rate_mwh
-    untraded = min(
-        max(min(surplus * plant.charge_efficiency, surplus / plant.discharge_efficiency), -rate), rate
-    )
-    for knot, change in enumerate((-rate, min(untraded, 0.0), max(untraded, 0.0), rate)):
+    """The knots within `span` in rising order, as multiples of `unit_mwh`, and the payoff at each."""
+    least, most = span
+    untraded = min(surplus * plant.charge_efficiency, surplus / plant.discharge_efficiency)
+    for knot, unclipped in enumerate((least, min(untraded, 0.0), max(untraded, 0.0), most)):
+        change = min(max(unclipped, least), most)
         changes[knot], cash[knot] = change / unit_mwh, payoff(plant, surplus, price, change)
 
 
+@compiled()
+def _best_within(
+    plant: Plant, level_mwh: float, surplus: float, price: float, allowed: Span, after: Array, knots: Array
+) -> float:
+    """The best change in MWh that ends at an allowed level.
+
+    From a level too far away it is the shortest, whatever the rate limit. No path gets there, but the grid's
+    levels next to the allowed ones need a value to interpolate with.
+    """
+    down, up, rate = allowed[0] - level_mwh, allowed[1] - level_mwh, plant.rate_mwh
+    least, most = min(max(down, -rate), up), max(min(up, rate), down)
+    step_mwh = (plant.highest_mwh - plant.lowest_mwh) / (len(after) - 1)
+    if most - least <= 1e-9 * step_mwh:
+        return least
+    fill_knots(plant, surplus, price, (least, most), step_mwh, knots[0], knots[1])
+    return best_change(after, (level_mwh - plant.lowest_mwh) / step_mwh, knots[0], knots[1]) * step_mwh
+
+
 @compiled(fastmath={"nnan", "nsz", "contract"})
-def maximise(plant: Plant, surplus: Array, price: Array, after: Array, forced: bool) -> tuple[Array, Array]:
-    """The value before the hour, and the best change in grid steps. A forced hour returns to the start."""
+def maximise(plant: Plant, surplus: Array, price: Array, after: Array, allowed: Span) -> tuple[Array, Array]:
+    """The value before the hour, and the best change in grid steps that ends at an allowed level."""
     nodes, levels = after.shape
-    step_mwh = (plant.highest_mwh - plant.lowest_mwh) / (levels - 1)
+    step_mwh, rate = (plant.highest_mwh - plant.lowest_mwh) / (levels - 1), plant.rate_mwh
     values, chosen = np.empty((nodes, levels)), np.zeros((nodes, levels))
-    changes, cash, lowest, highest = (
-        np.empty(KNOTS),
-        np.empty(KNOTS),
-        np.empty(levels - 1),
-        np.empty(levels - 1),
-    )
+    knots, lowest, highest = np.empty((2, KNOTS)), np.empty(levels - 1), np.empty(levels - 1)
+    changes, cash = knots[0], knots[1]
     for node in range(nodes):
-        if forced:
-            # What follows a forced hour is the same from every level, so it is left out.
-            for level in range(levels):
-                change = plant.start_mwh - plant.lowest_mwh - level * step_mwh
-                values[node, level] = payoff(plant, surplus[node], price[node], change)
+        fill_knots(plant, surplus[node], price[node], (-rate, rate), step_mwh, changes, cash)
+        bracket_slopes(after[node], lowest, highest)
+        maximise_levels(values[node], after[node], lowest, highest, changes, cash, chosen[node])
+        if allowed[0] <= plant.lowest_mwh and allowed[1] >= plant.highest_mwh:
+            continue
+        for level in range(levels):
+            level_mwh = plant.lowest_mwh + level * step_mwh
+            if not allowed[0] <= level_mwh + chosen[node, level] * step_mwh <= allowed[1]:
+                change = _best_within(
+                    plant, level_mwh, surplus[node], price[node], allowed, after[node], knots
+                )
                 chosen[node, level] = change / step_mwh
-        else:
-            fill_knots(plant, surplus[node], price[node], step_mwh, changes, cash)
-            bracket_slopes(after[node], lowest, highest)
-            maximise_levels(values[node], after[node], lowest, highest, changes, cash, chosen[node])
+                later = interpolate(after[node], level + chosen[node, level])
+                values[node, level] = payoff(plant, surplus[node], price[node], change) + later
     return values, chosen
 
 
@@ -98,19 +117,24 @@ def follow(
 
 @compiled()
 def best_changes(
-    plant: Plant, level_mwh: Array, surplus: Array, price: Array, after: Array, nodes: Array, weights: Array
+    plant: Plant,
+    level_mwh: Array,
+    surplus: Array,
+    price: Array,
+    allowed: Span,
+    after: Array,
+    nodes: Array,
+    weights: Array,
 ) -> Array:
     """The best change in MWh for each observation, whose value lies between those of its nodes."""
     levels = after.shape[1]
-    step_mwh = (plant.highest_mwh - plant.lowest_mwh) / (levels - 1)
-    best, changes, cash, values = np.empty(len(price)), np.empty(KNOTS), np.empty(KNOTS), np.empty(levels)
+    best, knots, values = np.empty(len(price)), np.empty((2, KNOTS)), np.empty(levels)
     for row in range(len(price)):
         values[:] = 0.0
         for corner in range(nodes.shape[1]):
             weight, known = weights[row, corner], after[nodes[row, corner]]
             for level in range(levels):
                 values[level] += weight * known[level]
-        fill_knots(plant, surplus[row], price[row], step_mwh, changes, cash)
-        position = min(max((level_mwh[row] - plant.lowest_mwh) / step_mwh, 0.0), levels - 1.0)
-        best[row] = best_change(values, position, changes, cash) * step_mwh
+        held_mwh = min(max(level_mwh[row], plant.lowest_mwh), plant.highest_mwh)
+        best[row] = _best_within(plant, held_mwh, surplus[row], price[row], allowed, values, knots)
     return best

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import erf
 
 from windstore_baselines.solution import Kind, PolicySolution
+from windstore_env.intraday.day import Observation
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
 from windstore_env.ops import ARRAYS, Array, Values
@@ -58,9 +59,13 @@ class NoStorage(PolicySolution):
 
     def __init__(self, problem: Intraday) -> None:
         super().__init__(problem.without_storage())
+        self._asked = problem
 
     def act(self, observed: Array) -> Values:
-        return (0.0,)
+        # Without a battery all actions are alike. This one also leaves that of the problem asked about idle.
+        if self._asked.plant.rate_mwh == 0:
+            return (0.0,)
+        return self._asked.action_for(Observation.of(observed), 0.0, ARRAYS)
 
     @cached_property
     def estimate(self) -> Estimate:

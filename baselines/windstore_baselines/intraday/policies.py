@@ -18,10 +18,12 @@ from windstore_env.errors import InputError
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS, Observation
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import ARRAYS, Array, Values
+from windstore_env.ops import ARRAYS, FLOATS, Array, Values
 from windstore_env.statistics import Estimate
 
 NODES, PATHS = 500, 100_000
+# The paper's number, which a slow or a large battery adds to.
+_LEVELS = 20
 _MAX_NODES, _MAX_PATHS = 5_000, 5_000_000
 
 
@@ -35,6 +37,7 @@ class _ChainPolicy(PolicySolution):
         self.gain, self._afters = 0.0, list[Array]()
         if problem.plant.rate_mwh > 0:
             self.gain, self._afters = Induction(problem, chain, levels).solve_day(self.bids)
+        self.held_bytes = sum(after.nbytes for after in self._afters)
         self._plan: dict[bytes, Array] = {}
 
     @cached_property
@@ -65,7 +68,12 @@ class _ChainPolicy(PolicySolution):
             hour = int(np.clip(seen.hour_of_day[first], 0, HOURS - 1))
             chain, after = self._value_after(hour, observed[:, first])
             nodes, weights = chain.locate(hour, problem.day.factors_in(observed)[:, rows])
-            situation = seen.level_mwh[rows], surplus[rows], seen.price[rows]
+            situation = (
+                seen.level_mwh[rows],
+                surplus[rows],
+                seen.price[rows],
+                problem.level_limits(hour, FLOATS),
+            )
             changes[rows] = best_changes(problem.plant, *situation, after, nodes, weights)
         return problem.action_for(seen, changes, ARRAYS)
 
@@ -116,7 +124,7 @@ class OptimalPolicy(_ChainPolicy):
             raise InputError(
                 "dp solves one factor each for production and price: use the method quantization."
             )
-        if not isinstance(refinement, int | float) or not 0.5 <= refinement <= 2:
+        if not isinstance(refinement, int | float | np.number) or not 0.5 <= refinement <= 2:
             raise InputError(f"refinement={refinement!r} is not valid: give from 0.5 to 2.")
         super().__init__(problem, *_grids(problem, refinement))
         # The gain's error falls with the square of the spacing, so a grid half as fine reveals it.
@@ -140,9 +148,10 @@ class Quantization(_ChainPolicy):
     simulated_steps = 600_000
 
     def __init__(
-        self, problem: Intraday, nodes: int = NODES, levels: int = 20, paths: int | None = None
+        self, problem: Intraday, nodes: int = NODES, levels: int | None = None, paths: int | None = None
     ) -> None:
         _check_whole("nodes", nodes, 2, _MAX_NODES)
+        levels = aligned_levels(problem, _LEVELS - 1) if levels is None else levels
         _check_whole("levels", levels, 2, MAX_STATES // nodes)
         paths = max(PATHS * nodes // NODES, 10_000) if paths is None else paths
         _check_whole("paths", paths, nodes, _MAX_PATHS)
