@@ -158,6 +158,22 @@ def test_perfect_foresight_bounds_the_best_dispatch(settings, gap):
     assert np.mean(bounds - best) < gap * np.abs(best).mean()
 
 
+@pytest.mark.parametrize("method", ["perfect-foresight", "persistence"])
+def test_a_simulated_value_does_not_end_with_a_short_episode(method, monkeypatch):
+    monkeypatch.setattr("windstore_baselines.solution.Solution.simulated_steps", 100_000)
+    cut, whole = solve(BRIEF.replace(episode_steps=5), method), solve(BRIEF, method)
+    assert cut.value == pytest.approx(whole.value, abs=4 * (cut.stderr + whole.stderr))
+    with pytest.raises(InputError, match="Lower the discount"):
+        solve(DelayedBid(discount=0.99999), method).value  # noqa: B018
+
+
+def test_an_iteration_that_is_cut_short_is_not_called_exact(monkeypatch):
+    monkeypatch.setattr("windstore_baselines.delayed_bid.hjb._MOST_IMPROVEMENTS", 3)
+    monkeypatch.setattr("windstore_baselines.delayed_bid.hjb._SETTLED", 0)
+    with pytest.warns(WindstoreWarning, match="stopped at a relative residual"):
+        assert solve(BRIEF, resolution=1).kind == "approximation"
+
+
 def test_doubts_about_the_value_are_told():
     with pytest.warns(WindstoreWarning, match="Raise episode_steps"):
         assert solve(BRIEF.replace(episode_steps=10)).value == solve(BRIEF).value

@@ -131,3 +131,9 @@ def test_the_law_fitted_to_a_real_farm_keeps_its_mean(shared_data):
     mean_mwh = solve(case, "perfect-foresight").value / 230 / case.problem.periods
     assert mean_mwh == pytest.approx(case.problem.production.mean_mwh, rel=0.03)
     assert solve(case).kind == "exact"
+
+
+def test_an_optimum_that_reaches_the_bound_does_not_pass_it():
+    problem = NextPeriodBid(penalty=0)
+    best, bound = solve(problem).value, solve(problem, "perfect-foresight").value
+    assert best <= bound < best * (1 + 1e-5)

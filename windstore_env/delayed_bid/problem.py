@@ -19,6 +19,8 @@ from windstore_env.parameters import parameter
 from windstore_env.problem import Observed, Panel, Problem
 from windstore_env.scenarios import Scenarios
 
+MAX_EPISODE_STEPS = 100_000
+
 
 class Observation(NamedTuple):
     """The observation's entries by name: `Observation.of(columns)`."""
@@ -57,7 +59,9 @@ class DelayedBid(Problem):
         0.5, "", "Most that a bid may exceed the power, as a share of the farm's capacity (v̄)", ge=0, le=2
     )
     step_minutes: float = parameter(15.0, "min", "Length of a step", ge=1, le=1440)
-    episode_steps: int = parameter(1000, "steps", "Length at which an episode is cut", ge=1, le=100_000)
+    episode_steps: int = parameter(
+        1000, "steps", "Length at which an episode is cut", ge=1, le=MAX_EPISODE_STEPS
+    )
     discount: float = parameter(0.99, "per step", "Discount factor, exp(−α·step)", gt=0, lt=1)
     wind: WindDiffusion = WindDiffusion()
 

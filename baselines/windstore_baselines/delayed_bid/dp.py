@@ -36,7 +36,8 @@ class OptimalPolicy(PolicySolution):
         value = self.solved.value_at_reset
         self._grid_change = abs(value - solve_hjb(Grid(problem, resolution / 2)).value_at_reset)
         income = problem.price * self.solved.grid.discounted_wind_mwh()
-        if self._grid_change > _TOLERANCE * (2 * income - value) + 1e-6 or not self.solved.grid.resolves_wind:
+        self._too_coarse = self._grid_change > _TOLERANCE * (2 * income - value) + 1e-6
+        if self._too_coarse or not self.solved.grid.resolves_wind or not self.solved.settled:
             self.kind = "approximation"
 
     @cached_property
@@ -47,7 +48,7 @@ class OptimalPolicy(PolicySolution):
                 "The wind changes too little over the delay for this grid, so the value may be too high by "
                 "more than last_grid_change: raise resolution."
             )
-        elif self.kind != "exact":
+        elif self._too_coarse:
             warn(f"The value moves by {self._grid_change:.3g} on a grid half as fine: raise resolution.")
         if (beyond := problem.discount**problem.steps) > 1e-3:
             warn(

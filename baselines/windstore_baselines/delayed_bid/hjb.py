@@ -36,6 +36,7 @@ class Solved(NamedTuple):
     values: Array
     bids_mw: Array
     value_at_reset: float
+    settled: bool
 
 
 def solve_hjb(grid: Grid) -> Solved:
@@ -65,7 +66,7 @@ def solve_hjb(grid: Grid) -> Solved:
         warn(f"The HJB iteration stopped at a relative residual of {unsettled:.2g}: lower the discount.")
     values = values + common_gain / (1 - discount)
     at_reset = discount**problem.delay * grid.at_reset(values) - first_fines
-    return Solved(grid, values, grid.bids_mw[chosen], at_reset)
+    return Solved(grid, values, grid.bids_mw[chosen], at_reset, bool(unsettled <= _SETTLED))
 
 
 def _fines(grid: Grid) -> tuple[Array, float]:

@@ -1,15 +1,20 @@
 """What the optimal bid under a delay is measured against."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from windstore_baselines.delayed_bid.dp import OptimalPolicy
 from windstore_baselines.solution import Kind, PolicySolution, Solution
-from windstore_env.delayed_bid.problem import DelayedBid, Observation
+from windstore_env.delayed_bid.problem import MAX_EPISODE_STEPS, DelayedBid, Observation
+from windstore_env.errors import InputError
 from windstore_env.ops import ARRAYS, Array, Values
 from windstore_env.scenarios import Scenarios
 from windstore_env.statistics import Estimate
+
+# The share of the discounting's weight that a simulated value may leave out.
+_CUT_OFF = 1e-4
 
 
 class Persistence(PolicySolution):
@@ -51,6 +56,16 @@ class PerfectForesight(Solution):
 
 
 def _paired_estimate(solution: Solution, problem: DelayedBid) -> Estimate:
-    """The optimum's value has no horizon, so it is a known mean only for episodes that cut off nothing."""
-    whole = problem.discount**problem.steps < 1e-4
-    return solution.simulate(paired_with=OptimalPolicy(problem) if whole else None)
+    """The value without a horizon, as the optimum's is: a bound cut with the episode would fall below it."""
+    steps = math.ceil(math.log(_CUT_OFF) / math.log(problem.discount))
+    if steps > MAX_EPISODE_STEPS:
+        raise InputError(
+            f"At discount={problem.discount}, this value needs episodes of {steps:,} steps, and the limit is "
+            f"{MAX_EPISODE_STEPS:,}. Lower the discount, or score the method with evaluate."
+        )
+    if steps > problem.steps:
+        problem = problem.replace(episode_steps=steps)
+        solution = type(solution)(problem)
+    # Pairing would pass the optimum's grid error on.
+    optimum = OptimalPolicy(problem)
+    return solution.simulate(paired_with=optimum if optimum.kind == "exact" else None)

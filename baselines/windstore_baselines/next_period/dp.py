@@ -40,11 +40,15 @@ class OptimalPolicy(PolicySolution):
                 return
         self.kind = "approximation"
 
+    @property
+    def value_on_grid(self) -> float:
+        return self._plan.value if self._plan else 0.0
+
     @cached_property
     def estimate(self) -> Estimate:
         if self.kind != "exact":
             warn(f"On the finest grid of production, the value still moved by {self._grid_change:.3g}.")
-        return Estimate(self._plan.value if self._plan else 0.0, 0.0)
+        return Estimate(self.value_on_grid, 0.0)
 
     def details(self) -> dict[str, Any]:
         start = Observation(*np.array([[0.0], [self.problem.periods], [self.problem.production.first_mwh]]))

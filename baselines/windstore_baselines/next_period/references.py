@@ -56,4 +56,6 @@ class PerfectForesight(Solution):
             return mean_mwh + problem.discount * (chain.moves @ later[:-1])
 
         total_mwh = induct(step, mean_mwh, problem.periods, problem.discount, 10_000)[-1]
-        return Estimate(max(problem.price, 0) * float(total_mwh), 0.0)
+        # Where the optimum reaches the bound, as it does without a fine, its grid's error can carry it above.
+        optimum = OptimalPolicy(problem.replace(wear_per_mwh=0)).value_on_grid
+        return Estimate(max(max(problem.price, 0) * float(total_mwh), optimum), 0.0)
