@@ -6,6 +6,7 @@ from scipy import sparse
 
 from windstore_baselines import solve
 from windstore_baselines.catalogue import catalogue_of
+from windstore_baselines.contracts import dp
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
 from windstore_env.errors import InputError, WindstoreWarning
 from windstore_env.noise import Noise
@@ -154,3 +155,38 @@ def test_arbitrage_gives_a_warning_and_a_finite_answer():
     with pytest.warns(WindstoreWarning, match="no-arbitrage"):
         best = solve(TwoSettlement.create({"delay": 1, "price_levels": [-20, 80, 120], "buy_markup": 0}))
     assert 0 < best.value < 120 * 1300 * 100
+
+
+def test_a_grid_that_a_finer_one_beats_is_not_called_exact():
+    problem = TwoSettlement.create({"delay": 3, "ramp": 0.25})
+    best, finer = solve(problem), solve(problem, "dp", grid_mwh=50)
+    assert best.details()["error_bound"] < finer.value - best.value < 1e-5 * best.value
+    assert best.kind == "approximation" and catalogue_of(problem).optimum == "dp"
+
+
+def test_a_dp_that_has_not_settled_is_not_called_exact(monkeypatch):
+    monkeypatch.setattr(dp, "_MAX_DAYS", 1)
+    with pytest.warns(WindstoreWarning, match="dp stopped"):
+        assert dp.OptimalPolicy(TwoSettlement.create({"delay": 1})).kind == "approximation"
+
+
+def test_the_tables_are_held_once_and_count_against_the_memory_kept():
+    policy = solve(TwoSettlement.create({"delay": 2}), "threshold")
+    assert policy.held_bytes == 8 * policy.details()["states"]
+    assert policy.reference().values is policy.values and policy.reference().kind == "exact"
+    with pytest.raises(InputError, match="finite entries"):
+        policy.thresholds([0.0, 1.0])
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "words"),
+    [
+        # 5 levels, 9 contracts in each of 5 places, and the queues of prices.
+        (TwoSettlement.create({"delay": 5}), {}, f"{5 * 9**5 * (3 * 162 + 108):,} states"),
+        (TwoSettlement.create({"delay": 1}), {"grid_mwh": 0.25}, "moves in a step. Give a larger grid_mwh"),
+        (DayAheadAuction.create({"block_hours": 12}), {}, "an auction sells 2 at once. Use certify"),
+    ],
+)
+def test_a_refusal_names_its_cause(problem, options, words):
+    with pytest.raises(InputError, match=words):
+        solve(problem, "dp", **options)

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from windstore_baselines import solve
-from windstore_baselines.contracts import rule_kernels
+from windstore_baselines.contracts import certify, rule_kernels
 from windstore_baselines.contracts.foresight import average_profit_limit
 from windstore_baselines.contracts.lq import quadratic_model
 from windstore_baselines.contracts.paths import draw_path
@@ -12,6 +12,7 @@ from windstore_baselines.contracts.relaxation import Relaxation
 from windstore_env.case import build_case
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
 from windstore_env.noise import Noise
+from windstore_env.statistics import Estimate
 
 WORN = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8, "ramp": 0.3, "margin": 0.1, "wear_per_mwh": 2}
 STEADY = {"block_hours": 6, "constant_prices": True, "stationary_wind": True}
@@ -220,3 +221,13 @@ def test_without_a_battery_quantile_mpc_is_the_newsvendor(kind):
     scenarios = problem.sample(Noise.of(0, [0]))
     planned, best = (solve(problem, name).profits(scenarios, 0.99) for name in ("quantile-mpc", "newsvendor"))
     assert planned == pytest.approx(best)
+
+
+def test_sampling_error_never_turns_the_bracket_upside_down(monkeypatch):
+    problem = DayAhead.create({"block_hours": 24, "storage_mwh": 1})
+    idle = solve(problem, "newsvendor")
+    monkeypatch.setattr(certify, "solve", lambda *_: idle)
+    monkeypatch.setattr(Relaxation, "__init__", lambda *_: None)
+    monkeypatch.setattr(Relaxation, "bound", lambda *_: Estimate(idle.value - 5, 2.0))
+    bracket = certify.Certificate(problem).details()
+    assert bracket["upper"] >= bracket["lower"]

@@ -123,6 +123,7 @@ def test_blocks_keep_the_delay_in_hours_and_the_energy_of_a_day():
         (TwoSettlement, {"discount": 1}),
         (DayAhead, {"block_hours": 5}),
         (DayAhead, {"margin": 20}),
+        (DayAhead, {"discount": 1e-5}),
     ],
 )
 def test_bad_settings_are_refused(kind, settings):
@@ -179,3 +180,32 @@ def test_the_discrete_market_trades_a_history_in_blocks():
     scenario = case.trading.replay.scenario
     assert scenario["wind_mwh"][:-1, 0] == pytest.approx(past["wind_mw"][480:].reshape(-1, 6).sum(axis=1))
     assert not scenario["forward_price"][-5:].any() and scenario["forward_price"][:-5].all()
+
+
+def test_the_discrete_fit_keeps_the_mean_price():
+    past = history(day_ahead_price=np.random.default_rng(2).lognormal(3, 1, 160).repeat(6))
+    fitted = TwoSettlement.fit(past, {})
+    assert fitted.market.forward_mean.mean() == pytest.approx(past["day_ahead_price"].mean())
+
+
+@pytest.mark.parametrize(
+    ("env_id", "settings"),
+    [
+        ("DayAhead-v0", {"delay": 2}),
+        ("DayAhead-v0", {"block_hours": 6}),
+        ("DayAheadAuction-v0", {"delay": 8, "timezone": "Europe/Copenhagen"}),
+        ("DayAheadAuction-v0", {"block_hours": 4, "delay": 1}),
+    ],
+)
+def test_no_price_is_seen_before_its_bids_are_in(env_id, settings):
+    past = history()
+    before = case_on(past, env_id, **settings)
+    problem, scenario = before.problem, before.trading.replay.scenario
+    # Past the change of the clocks.
+    step = np.flatnonzero(scenario["bidding"].ravel()[: 300 // problem.block_hours])[-1]
+    first_sold = 480 + (step + problem.delay) * problem.block_hours
+    later = 7 * (np.arange(len(past)) >= first_sold)
+    after = case_on(history(day_ahead_price=past["day_ahead_price"] + later), env_id, **settings)
+    seen = [random_run(problem, case.trading.replay.scenario)["observed"] for case in (before, after)]
+    assert (seen[0][: step + 1] == seen[1][: step + 1]).all() and (seen[0] != seen[1]).any()
+    assert bool(problem.history_caveats(past)) == (problem.block_hours > 1)

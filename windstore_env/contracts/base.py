@@ -12,7 +12,9 @@ which is sold at the selling price if positive, and bought at the buying price i
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from pydantic import model_validator
 
 from windstore_env.clock import TimeZone
 from windstore_env.contracts.market import Market
@@ -23,6 +25,8 @@ from windstore_env.scenarios import Scenarios
 
 MAX_DELAY = 168
 MAX_STEPS = 10 * 8784
+# Solvers restate a forward price in the money of its delivery, and square it.
+_LEAST_WORTH_AT_DELIVERY = 1e-60
 
 
 class Outlook(NamedTuple):
@@ -93,6 +97,15 @@ class ContractMarket(Problem):
     constant_prices: bool = parameter(False, "", "Hold every price at its mean over the day")
     episode_steps: int = parameter(1000, "", "Steps after which an episode is cut", ge=1, le=MAX_STEPS)
     timezone: TimeZone = parameter("UTC", "", "Clock that the days of a history follow")
+
+    @model_validator(mode="after")
+    def _deliveries_count(self) -> Self:
+        if self.discount**self.queue_length < _LEAST_WORTH_AT_DELIVERY:
+            raise ValueError(
+                f"discount={self.discount:g} leaves money worthless by the time of delivery. It is the share "
+                "kept each step, such as 0.99, not an interest rate"
+            )
+        return self
 
     @property
     def steps(self) -> int:

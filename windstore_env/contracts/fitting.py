@@ -54,23 +54,28 @@ def fit_discrete(past: History, settings: Mapping[str, Any]) -> TwoSettlement:
     block, rows = hour[starts] // hours, starts[:, None] + np.arange(hours)
     wind, price = np.maximum(past["wind_mw"], 0)[rows].sum(axis=1), past["day_ahead_price"][rows].mean(axis=1)
 
-    def chances(values: Array, levels: Array) -> Array:
-        nearest = np.abs(values[:, None] - levels).argmin(axis=1)
+    def nearest(values: Array, levels: Array) -> Array:
+        return np.abs(values[:, None] - levels).argmin(axis=1)
+
+    def chances(groups: Array, levels: Array) -> Array:
         counts = np.zeros((chosen.period, len(levels)))
-        np.add.at(counts, (block, nearest), 1)
+        np.add.at(counts, (block, groups), 1)
         return counts / counts.sum(axis=1, keepdims=True)
 
     # The middles of three equal slices of the plant's range, as in the paper.
     wind_levels = _round(max(wind.max(), 1e-6) / 6) * np.array([1, 3, 5])
-    groups = np.digitize(price, np.quantile(price, _PRICE_QUANTILES))
+    # Counting the same groups whose means are the levels keeps the mean price.
+    groups = np.unique(np.digitize(price, np.quantile(price, _PRICE_QUANTILES)), return_inverse=True)[1]
     price_levels = np.array([price[groups == group].mean() for group in np.unique(groups)])
     wind_levels = np.array(chosen.wind_levels_mwh) if "wind_levels_mwh" in settings else wind_levels
-    price_levels = np.array(chosen.price_levels) if "price_levels" in settings else price_levels
+    if "price_levels" in settings:
+        price_levels = np.array(chosen.price_levels)
+        groups = nearest(price, price_levels)
     fitted = {
         "wind_levels_mwh": wind_levels,
-        "wind_probabilities": chances(wind, wind_levels),
+        "wind_probabilities": chances(nearest(wind, wind_levels), wind_levels),
         "price_levels": price_levels,
-        "price_probabilities": chances(price, price_levels),
+        "price_probabilities": chances(groups, price_levels),
     }
     return chosen.replace(**fitted, **_real_terms(chosen, past)).replace(**settings)
 

@@ -171,6 +171,14 @@ class HourlyMarket(ContractMarket):
 
         return replaying.replay_continuous(self, history, first_hour)
 
+    def history_caveats(self, history: History) -> tuple[str, ...]:
+        if self.block_hours == 1:
+            return ()
+        return (
+            f"The wind of each {self.block_hours}-hour block is known at its start, and surplus and "
+            "shortfall cancel within it.",
+        )
+
 
 @lru_cache(maxsize=16)
 def _market(problem: HourlyMarket) -> ContinuousMarket:

@@ -4,7 +4,7 @@ from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, Catalog
 from windstore_baselines.contracts.certify import Certificate
 from windstore_baselines.contracts.dp import OptimalPolicy, ThresholdPolicy
 from windstore_baselines.contracts.foresight import PerfectForesight
-from windstore_baselines.contracts.lattice import has_exact_lattice
+from windstore_baselines.contracts.lattice import has_dividing_lattice
 from windstore_baselines.contracts.lookahead import Lookahead
 from windstore_baselines.contracts.lq import Affine
 from windstore_baselines.contracts.mpc import Mpc, QuantileMpc, StochasticMpc
@@ -15,8 +15,8 @@ from windstore_env.contracts.base import ContractMarket
 
 
 def catalogue(problem: ContractMarket) -> Catalogue:
-    exact = has_exact_lattice(problem)
-    strongest = "dp" if exact else "decision-rule"
+    solvable = has_dividing_lattice(problem)
+    strongest = "dp" if solvable else "decision-rule"
     return Catalogue(
         methods={
             "dp": OptimalPolicy,
@@ -35,7 +35,7 @@ def catalogue(problem: ContractMarket) -> Catalogue:
             PERFECT_FORESIGHT: PerfectForesight,
             "linear-bound": LinearBound,
         },
-        optimum="dp" if exact else "certify",
+        optimum="dp" if solvable else "certify",
         leading=(strongest, "lookahead", "small-battery"),
         leading_on_history=("quantile-mpc", "small-battery", "forecast"),
     )

@@ -44,7 +44,8 @@ class Certificate(ExpectedBound):
         if not self.problem.rate_mwh:
             return "newsvendor"
         # A battery that is tiny beside the wind adds less than the rule's tuning leaves unsettled.
-        return max(("decision-rule", "small-battery"), key=lambda method: solve(self.problem, method).value)
+        methods = "decision-rule", "small-battery", "newsvendor"
+        return max(methods, key=lambda method: solve(self.problem, method).value)
 
     @cached_property
     def _upper(self) -> tuple[str, Estimate]:
@@ -56,5 +57,8 @@ class Certificate(ExpectedBound):
             "linear-bound": LinearBound(problem).estimate,
             PERFECT_FORESIGHT: solve(problem, PERFECT_FORESIGHT).estimate,
         }
-        # A noisy bound is not chosen for being lucky.
+        # A noisy bound is not chosen for being lucky, nor left below the policy.
+        bounds = {
+            name: Estimate(max(value, self.policy.value), stderr) for name, (value, stderr) in bounds.items()
+        }
         return min(bounds.items(), key=lambda named: named[1].value + 2 * named[1].stderr)

@@ -46,10 +46,11 @@ class OptimalPolicy(ContractPolicy):
             raise InputError(f"tolerance={tolerance!r} is not valid: give a share from 1e-13 to below 1.")
         self.lattice = lattice_of(problem, grid_mwh)
         super().__init__(problem)
-        self.kind = "exact" if self.lattice.exact else "approximation"
         # For each step of the day, up to a constant. The axes are those of `lattice.shape`.
         self.values = [np.zeros(self.lattice.shape(phase)) for phase in range(problem.period)]
+        self.held_bytes = sum(each.nbytes for each in self.values)
         self._value, self.error_bound, self.days = self._iterate(tolerance)
+        self.kind = "exact" if self.lattice.exact and self.days < _MAX_DAYS else "approximation"
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -131,7 +132,9 @@ class OptimalPolicy(ContractPolicy):
 
     def thresholds(self, observation: Array) -> Thresholds:
         """Theorem 2's two levels, for one observation or a batch."""
-        rows = np.asarray(observation, dtype=np.float64)
+        rows, entries = np.asarray(observation, dtype=np.float64), len(self.problem.observed)
+        if rows.ndim not in (1, 2) or rows.shape[-1] != entries or not np.isfinite(rows).all():
+            raise InputError(f"Expected observations of {entries} finite entries, not of shape {rows.shape}.")
         seen = self.problem.view(np.atleast_2d(rows).T)
         lower, upper = self._thresholds(seen, self.worth(seen).max(axis=2))
         return Thresholds(lower, upper) if rows.ndim == 2 else Thresholds(lower[0], upper[0])
@@ -150,15 +153,17 @@ class ThresholdPolicy(OptimalPolicy):
     """The policy of `dp`, keeping the energy left after delivery between two thresholds."""
 
     def __init__(self, problem: ContractMarket, grid_mwh: float | None = None) -> None:
-        super().__init__(problem, grid_mwh)
-        self.kind = "estimate"
+        optimal = OptimalPolicy(problem, grid_mwh)
+        # The two share their tables, which can take a gigabyte.
+        vars(self).update(vars(optimal))
+        self.kind, self._optimal = "estimate", optimal
 
     @cached_property
     def estimate(self) -> Estimate:
         return self.simulate()
 
     def reference(self) -> Solution:
-        return OptimalPolicy(self.problem) if self.lattice.exact else super().reference()
+        return self._optimal if self.lattice.divides else super().reference()
 
     def _next_level(self, seen: Observation, by_level: Array) -> Array:
         return level_between(self.problem, seen, self._thresholds(seen, by_level))

@@ -1,8 +1,10 @@
 """The finite problem that `dp` solves: grids of levels and contracts, and each step's tables.
 
 A grid that divides the wind levels and the battery's and the contracts' limits loses nothing in a
-lossless discrete market. Any other grid is an approximation. There the level may also move to the
-off-grid point that leaves no imbalance, or to its ramp limits, with the value interpolated.
+lossless discrete market, unless a ramp or wear meets a delay of three or more: then the best contracts can
+lie between its points, and earn very slightly more. Any other grid is a rougher approximation. There the
+level may also move to the off-grid point that leaves no imbalance, or to its ramp limits, with the value
+interpolated.
 """
 
 import math
@@ -57,17 +59,22 @@ class Lattice:
         if grid_mwh is not None:
             if not isinstance(grid_mwh, int | float) or not 1e-9 < grid_mwh < math.inf:
                 raise InputError(f"grid_mwh={grid_mwh!r} is not valid: give a positive number of MWh.")
-            self.exact = divisor is not None and _common_divisor([divisor, grid_mwh]) == grid_mwh
+            self.divides = divisor is not None and _common_divisor([divisor, grid_mwh]) == grid_mwh
             steps, top = (grid_mwh, grid_mwh), problem.max_contract_mwh
-        elif divisor and self._fits(*self._counts((divisor, divisor), problem.max_contract_mwh), exact=True):
-            self.exact, steps, top = True, (divisor, divisor), problem.max_contract_mwh
         else:
-            self.exact, (steps, top) = False, _coarse_grid(problem, wind_levels)
+            self.divides, (steps, top) = False, _coarse_grid(problem, wind_levels)
+            if divisor:
+                dividing = self._counts((divisor, divisor), problem.max_contract_mwh)
+                # A refusal counts the smaller of the two grids.
+                smaller = self._states(*dividing) <= self._states(*self._counts(steps, top))
+                if self._fits(*dividing, divides=True) or (smaller and self._states(*dividing) > MAX_STATES):
+                    self.divides, steps, top = True, (divisor, divisor), problem.max_contract_mwh
 
         counts = self._counts(steps, top)
         self.states = self._states(*counts)
-        if not self._fits(*counts, exact=self.exact) or problem.bids > 1:
-            raise InputError(self._refusal())
+        if not self._fits(*counts, divides=self.divides) or problem.bids > 1:
+            raise InputError(self._refusal(grid_mwh))
+        self.exact = self.divides and (problem.delay < 3 or self._moves_freely())
         self.levels = problem.floor_mwh + _grid(problem.usable_mwh, steps[0])
         self.contracts = _grid(top, steps[1])
 
@@ -103,14 +110,14 @@ class Lattice:
     def _situations(self, winds: tuple[float, ...]) -> tuple[Array, ...]:
         """Each distinct pair of a level and a surplus with its moves, and the row of every such pair."""
         levels, surplus = self.levels, np.array(winds) - self.contracts[:, None]
-        if self._energy_is_all_that_matters(self.exact):
+        if self._moves_freely() and self.divides:
             surpluses, row = np.unique((levels - levels[0])[:, None, None] + surplus, return_inverse=True)
             start = np.full(len(surpluses), levels[0])
         else:
             distinct, row = np.unique(surplus, return_inverse=True)
             row = row.ravel() + len(distinct) * np.arange(len(levels))[:, None]
             start, surpluses = levels.repeat(len(distinct)), np.tile(distinct, len(levels))
-        targets = moves(self.problem, levels, start, surpluses, self.exact).T.copy()
+        targets = moves(self.problem, levels, start, surpluses, self.divides).T.copy()
         return (
             surpluses[:, None],
             targets - start[:, None],
@@ -127,9 +134,10 @@ class Lattice:
         leads = range(self.problem.queue_length)
         return [self._price_counts[(phase + lead) % self.problem.period] for lead in leads]
 
-    def _energy_is_all_that_matters(self, exact: bool) -> bool:
+    def _moves_freely(self) -> bool:
+        """Then only the sum of the level and the surplus matters."""
         problem = self.problem
-        return exact and not problem.wear_per_mwh and problem.rate_mwh == problem.usable_mwh
+        return not problem.wear_per_mwh and problem.rate_mwh == problem.usable_mwh
 
     def _counts(self, steps: tuple[float, float], top: float) -> tuple[int, int]:
         return _count(self.problem.usable_mwh, steps[0]), _count(top, steps[1])
@@ -138,31 +146,34 @@ class Lattice:
         queues = sum(math.prod(self._queue_prices(phase)) for phase in range(self.problem.period))
         return levels * contracts**self.problem.queue_length * queues
 
-    def _fits(self, levels: int, contracts: int, exact: bool) -> bool:
+    def _fits(self, levels: int, contracts: int, divides: bool) -> bool:
         winds = max(len(points.values) for points in self.winds)
-        rows = winds * (levels + contracts if self._energy_is_all_that_matters(exact) else levels * contracts)
+        rows = winds * (levels + contracts if divides and self._moves_freely() else levels * contracts)
         table = max(self._price_counts) * max(rows * levels, winds * levels * contracts)
         return self._states(levels, contracts) <= MAX_STATES and table <= MAX_MOVES
 
-    def _refusal(self) -> str:
+    def _refusal(self, grid_mwh: float | None) -> str:
         digits = str(self.states)
         count = f"{self.states:,}" if len(digits) < 16 else f"about {digits[0]}.{digits[1]}e{len(digits) - 1}"
         if self.states > MAX_STATES:
-            cause = f"and its limit is {MAX_STATES:,}"
+            cause = f"dp would need {count} states, and its limit is {MAX_STATES:,}"
+        elif self.problem.bids > 1:
+            cause = f"dp chooses one contract at a time, and an auction sells {self.problem.bids} at once"
         else:
-            cause = "and makes one contract at a time" if self.problem.bids > 1 else "on too fine a grid"
+            cause = f"dp would need {count} states, and more than {MAX_MOVES:,} moves in a step"
+        coarser = "Give a larger grid_mwh, or use" if grid_mwh and self.problem.bids == 1 else "Use"
         return (
-            f"dp would need {count} states, {cause}. "
-            "Use certify for the optimum's bracket, or decision-rule, stochastic-mpc, mpc, lookahead or lq."
+            f"{cause}. {coarser} certify for the optimum's bracket, "
+            "or decision-rule, stochastic-mpc, mpc, lookahead or lq."
         )
 
 
 lattice_of = lru_cache(maxsize=16)(Lattice)
 
 
-def has_exact_lattice(problem: ContractMarket) -> bool:
+def has_dividing_lattice(problem: ContractMarket) -> bool:
     try:
-        return problem.market.tied and lattice_of(problem, None).exact
+        return problem.market.tied and lattice_of(problem, None).divides
     except InputError:
         return False
 

@@ -72,7 +72,7 @@ class Relaxation:
 
     def _mean_value(self, first: int, end: int, paths: int) -> Estimate:
         """Most paths get only the quick figure, which shares their luck with the slow one."""
-        stretches = [self._draw_stretch(first, end) for _ in range(paths)]
+        stretches = (self._draw_stretch(first, end) for _ in range(paths))
         excess = mean_of(np.array([self._best_value(each) - self._rule_value(each) for each in stretches]))
         more = (self._draw_stretch(first, end) for _ in range(_QUICK_PATHS * paths))
         base = mean_of(np.array([self._rule_value(each) - each.luck for each in more]))
