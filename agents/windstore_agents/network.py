@@ -1,6 +1,6 @@
 """A trained actor as plain arrays, so that acting needs no torch and loading runs no code."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +9,11 @@ import numpy as np
 from windstore_env.errors import InputError
 from windstore_env.ops import Array
 
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: x.clip(-1, 1)}
+_ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "clip": lambda x: x.clip(-1, 1),
+}
 
 
 @dataclass(frozen=True, eq=False)

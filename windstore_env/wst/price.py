@@ -85,7 +85,7 @@ class PriceModel(Parameters):
         reach = max(2, math.ceil(0.184 / self.reversion)) if self.reversion <= 0.8 else 1
         nodes = np.arange(-reach, reach + 1)
         matrix = np.zeros((len(nodes), len(nodes)))
-        for row, node in enumerate(nodes):
+        for row, node in enumerate(range(-reach, reach + 1)):
             middle = min(max(node, 1 - reach), reach - 1)
             # These three match the mean, and a variance of a third of a level squared.
             offset = node * (1 - self.reversion) - middle

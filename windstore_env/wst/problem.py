@@ -120,6 +120,7 @@ class WST(Problem):
         model = processes(self)
         seasonal = np.array([model.seasonal_price.min(), model.seasonal_price.max()])
         deviation = model.deviations[[0, -1]]
+        price = seasonal + deviation + model.spikes[[0, -1]]
         outlook = model.outlook(self.outlook_hours).channels() if self.outlook_hours else {}
         return (
             Observed("level_mwh", 0, self.storage_mwh),
@@ -127,9 +128,9 @@ class WST(Problem):
             Observed("hour_of_day", 0, 23),
             Observed("wind_mw", 0, model.wind_mw.max(), open_ended=True),
             Observed("wind_speed", 0, self.wind.speeds[-1], open_ended=True),
-            Observed("price", *(seasonal + deviation + model.spikes[[0, -1]]), open_ended=True),
+            Observed("price", price[0], price[1], open_ended=True),
             Observed("seasonal_price", *seasonal),
-            Observed("price_deviation", *deviation, open_ended=True),
+            Observed("price_deviation", deviation[0], deviation[1], open_ended=True),
             Observed("price_scale", 0, 2, open_ended=True),
             *(Observed(name, row.min(), row.max(), open_ended=True) for name, row in outlook.items()),
         )

@@ -4,6 +4,7 @@ import importlib
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import typer
@@ -44,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     TYPED[:] = sys.argv[1:] if arguments is None else arguments
     spelt = one_value_each(TYPED) if TYPED[:1] == ["compare"] else list(TYPED)
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             build_app()(spelt, prog_name="windstore")
         except (ValueError, OSError) as error:
@@ -56,5 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise SystemExit(2) from None
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Warning: {message}", file=sys.stderr)

@@ -26,7 +26,8 @@ def sections(problem: WST, policies: Mapping[str, Predictor]) -> list[Section]:
 
 def _policy_maps(problem: WST, policies: Mapping[str, Predictor]) -> Chart:
     sample = problem.sample(Noise.of(0, np.arange(8)))
-    prices = np.linspace(*np.quantile(sample["price"], [0.002, 0.98]) + np.array([-1, 1]), _CELLS)
+    cheap, dear = np.quantile(sample["price"], [0.002, 0.98])
+    prices = np.linspace(cheap - 1, dear + 1, _CELLS)
     levels = np.linspace(0, problem.storage_mwh, _CELLS)
     speeds = np.quantile(sample["wind_speed"], [0.25, 0.9], method="nearest")
     step = problem.hours // 48 * 24 + min(8, problem.hours - 1)
