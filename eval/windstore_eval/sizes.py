@@ -77,13 +77,7 @@ def sizes_to_try(
 
 
 def usual_hours(problem: Problem) -> list[float]:
-    """Common times to fill a battery: none if it has no power limit, or if its settings allow no others."""
-    energy_mwh = problem.storage_mwh or 1.0
-    try:
-        for hours in _USUAL_HOURS:
-            problem.replace(**problem.power_settings(energy_mwh, energy_mwh / hours))
-    except InputError:
-        return []
+    """Common times to fill a battery: none if it has no power limit."""
     return list(_USUAL_HOURS) if problem.power_settings(1.0, 1.0) else []
 
 

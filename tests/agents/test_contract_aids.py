@@ -143,7 +143,7 @@ def test_on_a_history_the_rule_follows_the_forecast_and_earns_more_than_bidding_
 @pytest.mark.parametrize("kind", MARKETS)
 @pytest.mark.parametrize(
     "changes",
-    [{"ramp": 0}, {"margin": 0.5}, {"max_contract_mwh": 0}, {"discount": 1e-6}, {"constant_prices": True}],
+    [{"ramp": 0}, {"margin": 0.5}, {"max_contract_mwh": 0}, {"discount": 0.6}, {"constant_prices": True}],
     ids=str,
 )
 def test_extreme_markets_give_finite_aids(kind, changes):

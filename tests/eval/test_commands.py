@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +14,10 @@ from windstore_eval import load_result
 from windstore_eval.cli.options import parse_settings
 
 BRIEFLY = ["--steps", 64, *as_options({"envs": 4, "checkpoints": 1}, "--tune")]
+
+BLOCKS = {"block_hours": 6, "episode_steps": 100}
+QUICKLY_SOLVED = {**SMALL, "DayAhead-v0": BLOCKS, "DayAheadAuction-v0": BLOCKS}
+HISTORY = Path(__file__).parents[1] / "stored" / "version-1" / "history.csv"
 
 
 def test_help_loads_no_slow_library():
@@ -61,12 +66,24 @@ def test_a_trained_run_is_scored_under_the_name_typed(tmp_path):
 @every_id
 def test_compare_runs_on_every_environment(env_id, tmp_path):
     arguments = [env_id, "--out", tmp_path, "--agent", "pathwise", "--episodes", 4, *BRIEFLY]
-    result = windstore_json("compare", *arguments, *as_options(SMALL.get(env_id, {})))
+    result = windstore_json("compare", *arguments, *as_options(QUICKLY_SOLVED.get(env_id, {})))
     assert result["no_storage"] < result["optimum"]
     assert load_result(tmp_path)["policies"] == result["policies"]
     text, charts = check_in_browser(tmp_path / "report.html")
     assert all(name in text for name in result["policies"])
     assert charts >= 4
+
+
+def test_compare_on_a_history_trades_as_backtest_does(tmp_path):
+    result = windstore_json(
+        "compare", "--history", HISTORY, "--out", tmp_path, "--agent", "pathwise", *BRIEFLY
+    )
+    again = windstore_json("backtest", HISTORY, "--policy", "dp", tmp_path / "pathwise")
+    profits = [result["policies"][name]["profit"] for name in ("dp", "pathwise")]
+    assert profits == [each["profit"] for each in again["policies"].values()]
+    assert result["no_storage"] < min(profits) <= max(profits) < result["perfect_foresight"]
+    assert "Policy maps" in check_in_browser(tmp_path / "report.html")[0]
+    assert (tmp_path / "dispatch.csv").exists()
 
 
 def test_compare_keeps_its_runs_unless_told_to_overwrite(tmp_path):

@@ -104,13 +104,13 @@ def test_power_that_adds_nothing_is_not_recommended_even_if_free():
     assert any("Power costs nothing" in caveat for caveat in result.caveats)
 
 
-@pytest.mark.parametrize(("returns", "powers"), [(True, [1]), (False, [0.5, 0.25])])
-def test_a_saved_model_names_its_market_and_may_rule_out_the_usual_hours(returns, powers, tmp_path):
+@pytest.mark.parametrize("returns", [True, False])
+def test_a_saved_model_names_its_market_and_a_free_first_charge_is_noted(returns, tmp_path):
     problem = build_case("Intraday-v0", {"return_to_start": returns, "start_level_mwh": 0.5}).problem
     save_model(problem, tmp_path / "model.json")
     options = "--energy", 1, "--cost-per-mwh", 1, "--episodes", 2, "--workers", 1, "--policy", "no-storage"
     result = windstore_json("size", "--model", tmp_path / "model.json", *options)
-    assert (result["env"], [each["power_mw"] for each in result["sizes"]]) == ("Intraday-v0", powers)
+    assert (result["env"], [each["power_mw"] for each in result["sizes"]]) == ("Intraday-v0", [0.5, 0.25])
     assert any("never paid for" in caveat for caveat in result["caveats"]) != returns
 
 

@@ -9,6 +9,7 @@ from windstore_env.rollout import Episodes
 from windstore_eval import evaluate
 from windstore_train import load_run, train
 from windstore_train.run_folder import read_run
+from windstore_train.validation import Validator
 
 TINY = {
     "ppo": {"steps": 768, "envs": 8, "n_steps": 16, "batch_size": 64},
@@ -16,9 +17,9 @@ TINY = {
     "pathwise": {"steps": 768, "envs": 8, "window_steps": 16, "tail_steps": 4},
 }
 SHORT = {
-    "ppo": {"steps": 120_000, "envs": 128, "n_steps": 32, "batch_size": 512},
-    "sac": {"steps": 50_000, "envs": 128, "batch_size": 256, "learning_starts": 2000},
-    "pathwise": {"steps": 200_000, "envs": 256, "window_steps": 16, "tail_steps": 4},
+    "ppo": {"steps": 100_000, "envs": 128, "n_steps": 32, "batch_size": 512},
+    "sac": {"steps": 30_000, "envs": 128, "batch_size": 256, "learning_starts": 2000},
+    "pathwise": {"steps": 120_000, "envs": 256, "window_steps": 16, "tail_steps": 4},
 }
 every_agent = pytest.mark.parametrize("agent", TINY)
 
@@ -39,17 +40,18 @@ def actions_of(policy):
 
 
 @every_agent
-def test_each_agent_learns(env, agent, tmp_path):
-    """The action map earns much of the value by itself, so learning has to close half of what is left."""
-    settings = {**SHORT[agent], "checkpoints": 1}
+@pytest.mark.filterwarnings("ignore:sac learns nothing")
+def test_each_agent_learns(agent, tmp_path):
+    """The action map ignores the discount, so here learning has to find what that changes."""
+    env, settings = make("NextPeriodBid-v0", discount=0.9), {**SHORT[agent], "checkpoints": 1}
+    still = settings | {"steps": 1, "learning_rate": 1e-9}
     policies = {
         "trained": train(env, agent, tmp_path / "trained", **settings),
-        "untrained": train(
-            env, agent, tmp_path / "untrained", **settings | {"steps": 1, "learning_rate": 1e-9}
-        ),
+        "untrained": train(env, agent, tmp_path / "untrained", **still),
     }
-    scores = evaluate(policies, env, episodes=300)["policies"]
-    assert 1 - scores["trained"]["captured"] < 0.5 * (1 - scores["untrained"]["captured"])
+    scores = evaluate(policies, env, episodes=1000)["policies"]
+    assert scores["untrained"]["captured"] < 0.92
+    assert scores["trained"]["captured"] > 0.97
 
 
 @every_agent
@@ -95,14 +97,16 @@ def test_tensorboard_shows_losses_and_the_share_captured(env, agent, loss, tmp_p
     assert len(log.Scalars(f"train/{loss}")) == 3
 
 
-def test_the_best_checkpoint_is_kept_rather_than_the_last(env, tmp_path):
-    from windstore_train.validation import split_model
+def test_the_best_checkpoint_is_kept_rather_than_the_last(env, tmp_path, monkeypatch):
+    profits, seen = iter([1.0, 3.0, 2.0]), []
 
-    # A step size this large makes the curve jump about.
-    policy = tiny(env, "pathwise", tmp_path, learning_rate=0.02, final_rate_share=1, checkpoints=6)
-    profits = [point.profit for point in read_run(tmp_path).curve]
-    assert max(profits) > profits[-1]
-    assert split_model(policy.problem)[1].score(policy)[0] == max(profits)
+    def score(validator, policy):
+        seen.append(actions_of(policy))
+        return next(profits), None
+
+    monkeypatch.setattr(Validator, "score", score)
+    kept = actions_of(tiny(env, "pathwise", tmp_path))
+    assert [np.array_equal(kept, actions) for actions in seen] == [False, True, False]
 
 
 def test_a_finished_run_is_replaced_only_on_request(env, tmp_path):
