@@ -12,6 +12,8 @@ import numba
 _TRIAL_STEPS, _SPAN_STEPS = 8, 24
 # What the threads may lose against a single one before they are dropped.
 _PATIENCE_SECONDS = 0.05
+# The trial is of the last steps, whose simple values make them the cheapest.
+_TRIAL_ALLOWANCE = 1.5
 
 
 def spans_back(steps: int) -> Iterator[slice]:
@@ -30,11 +32,8 @@ def spans_back(steps: int) -> Iterator[slice]:
             yield span(1)  # Not timed, as it may load or compile the kernel.
             started = perf_counter()
             yield span(_TRIAL_STEPS)
-            seconds_a_step, started, first_end = (
-                (perf_counter() - started) / _TRIAL_STEPS,
-                perf_counter(),
-                end,
-            )
+            seconds_a_step = _TRIAL_ALLOWANCE * (perf_counter() - started) / _TRIAL_STEPS
+            started, first_end = perf_counter(), end
             numba.set_num_threads(threads)
             while end and perf_counter() - started < seconds_a_step * (first_end - end) + _PATIENCE_SECONDS:
                 yield span(_SPAN_STEPS)
