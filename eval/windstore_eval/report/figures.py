@@ -33,6 +33,11 @@ def new_figure(
     return figure, axes
 
 
+def percent_tick(fraction: float, _: int) -> str:
+    """With as many digits as it takes, since rounding would give close ticks the same label."""
+    return f"{round(100 * fraction, 6):zg}%"
+
+
 def to_svg(figure: Figure, salt: str) -> str:
     """Markup for use inside a page. `salt` keeps its ids apart from other figures'."""
     import matplotlib

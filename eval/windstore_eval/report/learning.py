@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from windstore_eval.report.figures import COLOURS, new_figure
+from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart
 from windstore_train.run_folder import Run
 
@@ -22,7 +22,7 @@ def learning_chart(runs: Mapping[str, Run], order: Sequence[str], ceiling: str) 
         )
         if points:
             axis.plot(run.best.step / 1e6, run.best.captured, "o", color=colour, markersize=4)
-    axis.yaxis.set_major_formatter("{x:.0%}")
+    axis.yaxis.set_major_formatter(percent_tick)
     axis.set(xlabel="Environment steps (millions)", ylabel="Share captured", xlim=(0, None))
     low, high = axis.get_ylim()
     # An untrained policy can lose many times the storage value, which would flatten all else.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from windstore_env.statistics import interval_half_width
-from windstore_eval.report.figures import COLOURS, new_figure
+from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.scoring import share_interval
 
@@ -71,7 +71,7 @@ def share_chart(result: Result) -> Chart:
     bars = axis.barh(range(len(scores)), shares, xerr=intervals, color=colours, height=0.6)
     axis.bar_label(bars, [percent(share) for share in shares], padding=3, fontsize=9)
     axis.set_yticks(range(len(scores)), list(scores))
-    axis.xaxis.set_major_formatter("{x:.0%}")
+    axis.xaxis.set_major_formatter(percent_tick)
     axis.set_xlabel("Share of the storage value captured")
     axis.margins(x=0.22)
     axis.invert_yaxis()

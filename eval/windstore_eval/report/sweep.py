@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from windstore_env.statistics import interval_half_width
-from windstore_eval.report.figures import COLOURS, new_figure
+from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.sweep_result import Configuration, SweepResult
 
@@ -114,7 +114,7 @@ def _chart(axis_name: str, values: Sequence[Any], panel: str, lines: dict[str, l
         axis.set_xticks(range(len(values)), [str(value)[:24] for value in values], rotation=30, ha="right")
     elif min(values) > 0 and max(values) >= 30 * min(values):
         axis.set_xscale("log")
-    axis.yaxis.set_major_formatter(lambda share, _: f"{100 * share:zg}%")
+    axis.yaxis.set_major_formatter(percent_tick)
     axis.set(xlabel=axis_name, ylabel="Storage value captured")
     figure.legend(loc="outside lower left", frameon=False, fontsize=9)
     return Chart(figure, (f"With {panel}. " if panel else "") + "Dots are means, and dashes single seeds.")

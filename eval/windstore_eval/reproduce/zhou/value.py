@@ -9,6 +9,7 @@ import numpy as np
 from windstore_baselines.wst.flows import Flows
 from windstore_baselines.wst.storage_value import StorageValue
 from windstore_eval.report import Chart, Section, new_figure
+from windstore_eval.report.figures import percent_tick
 from windstore_eval.reproduce.experiment import Claim, Findings, Setup
 from windstore_eval.reproduce.zhou.study import (
     LINE_LABEL,
@@ -127,6 +128,6 @@ def _stacked(gains_at: Mapping[int, Gains], label: str, caption: str) -> Chart:
         axis.bar([str(at) for at in gains_at], heights, bottom=below, label=use)
         below += heights
     axis.set(xlabel=label, ylabel="Profit added")
-    axis.yaxis.set_major_formatter("{x:.0%}")
+    axis.yaxis.set_major_formatter(percent_tick)
     figure.legend(loc="outside lower center", ncols=3, fontsize=7.5, frameon=False)
     return Chart(figure, caption)
