@@ -75,8 +75,12 @@ def compare(plan: Plan, show: Show) -> Findings:
 
     # First, as a problem that is too large is refused here, and kernels compile once for all workers.
     show("Solving", 0.0)
-    for method in (None, NO_STORAGE):
-        solve(problem, method)
+    for method in (catalogue.optimum, NO_STORAGE):
+        if plan.case.trading:
+            # A backtest solves its own fits, so a year's table need not be kept beside the workers'.
+            catalogue.methods[method](problem)
+        else:
+            solve(problem, method)
     show("Solving", 1.0)
     policies |= _trained(plan, agent_settings, show)
     findings = (_on_history if plan.case.trading else _on_model)(plan, policies, show)

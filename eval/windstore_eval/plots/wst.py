@@ -12,7 +12,7 @@ from windstore_eval.plots import wst_value
 from windstore_eval.report import Chart, Section, new_figure
 
 _CELLS = 60
-_MOST_MAPS = 5
+_MOST_MAPS = 6
 
 
 def sections(problem: WST, policies: Mapping[str, Predictor]) -> list[Section]:
