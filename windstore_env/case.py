@@ -52,10 +52,10 @@ class Case:
         if trading is None:
             return Case(self.problem.replace(**changes))
         if trading.settings is None:
-            return _placed(self.problem.replace(**changes), trading.history, trading.first_hour, None)
+            return placed_case(self.problem.replace(**changes), trading.history, trading.first_hour, None)
         settings = {**trading.settings, **changes}
         problem = type(self.problem).fit(trading.history.before(trading.first_hour), settings)
-        return _placed(problem, trading.history, trading.first_hour, settings)
+        return placed_case(problem, trading.history, trading.first_hour, settings)
 
     def refitted(self, first_hour: int, end_hour: int) -> "Case":
         """These hours of the history, with the wind and price models fitted anew to all earlier ones.
@@ -72,7 +72,7 @@ class Case:
             values = {name: getattr(fitted, name) for name in type(fitted).model_fields}
             models = {name: value for name, value in values.items() if isinstance(value, Parameters | tuple)}
             problem = problem.replace(**models)
-        return _placed(problem, trading.history.before(end_hour), first_hour, trading.settings)
+        return placed_case(problem, trading.history.before(end_hour), first_hour, trading.settings)
 
 
 def build_case(
@@ -95,7 +95,7 @@ def build_case(
     first_hour = _first_hour(complete, trade_from)
     if model is None:
         problem = kind.fit(complete.before(first_hour), settings)
-    case = _placed(problem, complete, first_hour, dict(settings) if model is None else None)
+    case = placed_case(problem, complete, first_hour, dict(settings) if model is None else None)
     for name in settings.keys() & kind.model_fields.keys():
         if getattr(case.problem, name) != getattr(problem, name):
             raise InputError(f"The history and the date to trade from decide {name!r}: leave it out.")
@@ -122,7 +122,9 @@ def case_of(env: Any) -> Case:
     return case
 
 
-def _placed(problem: Problem, history: History, first_hour: int, settings: Mapping[str, Any] | None) -> Case:
+def placed_case(
+    problem: Problem, history: History, first_hour: int, settings: Mapping[str, Any] | None
+) -> Case:
     placed = problem.for_period(history.times[first_hour], len(history) - first_hour)
     return Case(placed, Trading(history, first_hour, placed.replay(history, first_hour), settings))
 

@@ -6,9 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
-from windstore_env.case import Case, Trading
+from windstore_env.case import Case, placed_case
 from windstore_env.errors import InputError
-from windstore_env.history import History
 from windstore_env.noise import Noise, reserved_seed
 from windstore_env.policy import Predictor
 from windstore_env.problem import Problem
@@ -59,8 +58,8 @@ def split_history(case: Case) -> tuple[Case, Validator]:
             f"has {len(past)}: trade from a later date."
         )
     cut = len(past) - int(_VALIDATION_SHARE_OF_HISTORY * len(past))
-    problem, trading = _replayed(case.problem, past, cut)
-    scenario = trading.replay.scenario
+    held_out = placed_case(case.problem, past, cut, None)
+    problem, scenario = held_out.problem, held_out.scenarios(Noise.of(0, 0))
     without, foresight, foresight_without = (
         float(solve(which, method).profits(scenario, 1.0)[0])
         for which, method in (
@@ -72,10 +71,5 @@ def split_history(case: Case) -> tuple[Case, Validator]:
     storage_value = (
         foresight - foresight_without if storage_adds_value(foresight, foresight_without) else None
     )
-    learning = Case(*_replayed(case.problem, past.before(cut), 0))
+    learning = placed_case(case.problem, past.before(cut), 0, None)
     return learning, Validator(problem, scenario, 1.0, without, storage_value)
-
-
-def _replayed(problem: Problem, history: History, first_hour: int) -> tuple[Problem, Trading]:
-    placed = problem.for_period(history.times[first_hour], len(history) - first_hour)
-    return placed, Trading(history, first_hour, placed.replay(history, first_hour))
