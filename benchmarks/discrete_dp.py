@@ -14,7 +14,7 @@ from scipy import sparse
 from benchmarks.solvers import solving
 from benchmarks.timing import Row, best_seconds
 from windstore_env.contracts.problem import TwoSettlement
-from windstore_env.ops import Array
+from windstore_env.core.ops import Array
 
 # It divides the wind's levels and both capacities, so the optimum lies on it.
 GRID_MWH = 100.0

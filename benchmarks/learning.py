@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from benchmarks.timing import Row, best_seconds, rate_row
 from windstore_agents import with_aids
-from windstore_agents.sb3_learners import PPOLearner
-from windstore_agents.settings import PPOSettings, settings_for
+from windstore_agents.learners.sb3_learners import PPOLearner
+from windstore_agents.learners.settings import PPOSettings, settings_for
 from windstore_env.case import build_case
 
 ENV_ID = "WST-v0"

@@ -8,7 +8,7 @@ import numba
 from benchmarks.timing import Row, best_seconds
 from windstore_baselines import solve
 from windstore_env.case import build_case
-from windstore_env.problem import Problem
+from windstore_env.core.problem import Problem
 
 FINE_LEVELS = 1201
 _fresh = itertools.count(1)

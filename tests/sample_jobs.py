@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
 from windstore_train.jobs import report_progress
 
 

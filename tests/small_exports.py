@@ -5,8 +5,8 @@ import zoneinfo
 
 import numpy as np
 
-from windstore_env.history.exports import import_history
-from windstore_env.history.options import parse_sources
+from windstore_env.history.reading.exports import import_history
+from windstore_env.history.reading.options import parse_sources
 
 BERLIN, CHICAGO = zoneinfo.ZoneInfo("Europe/Berlin"), zoneinfo.ZoneInfo("America/Chicago")
 

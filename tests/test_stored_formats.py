@@ -10,8 +10,8 @@ import pytest
 
 from windstore_baselines import solve
 from windstore_env import InputError
-from windstore_env.noise import Noise
-from windstore_env.rollout import policy_profits
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import policy_profits
 from windstore_eval import backtest, load_result
 from windstore_train import load_run, train
 from windstore_train.run_folder import read_run

@@ -19,7 +19,7 @@ PACKAGES = ("windstore_env", "windstore_baselines", "windstore_agents", "windsto
 
 PROGRAM = """
 import pathlib, pkgutil, sys
-from windstore_agents.settings import settings_for
+from windstore_agents.learners.settings import settings_for
 from windstore_env.wst.problem import WST
 from windstore_eval.report import write_report
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from windstore_env.ops import ARRAYS
+from windstore_env.core.ops import ARRAYS
 from windstore_env.wst.problem import processes
 
 

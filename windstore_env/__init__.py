@@ -1,6 +1,6 @@
 """Wind farms with batteries as Gymnasium environments. Importing this package registers them."""
 
-from windstore_env.errors import InputError, WindstoreWarning
+from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.history import read_history
 from windstore_env.registry import register_environments
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from windstore_env.clock import HOUR, format_times, parse_hour
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise
+from windstore_env.core.parameters import Parameters
+from windstore_env.core.problem import Problem
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History, read_history
+from windstore_env.history.calendar import HOUR, format_times, parse_hour
 from windstore_env.model_file import load_model
-from windstore_env.noise import Noise
-from windstore_env.parameters import Parameters
-from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of, problem_class
-from windstore_env.scenarios import Replay, Scenarios
 
 
 @dataclass(frozen=True)

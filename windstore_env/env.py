@@ -8,11 +8,11 @@ import numpy as np
 
 from windstore_env import spaces
 from windstore_env.case import build_case
-from windstore_env.errors import InputError
-from windstore_env.noise import SEED_LIMIT, Noise
-from windstore_env.ops import FLOATS, Array, Values
-from windstore_env.rendering import RENDER_METADATA, Recording
-from windstore_env.scenarios import Scenarios
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import SEED_LIMIT, Noise
+from windstore_env.core.ops import FLOATS, Array, Values
+from windstore_env.core.rendering import RENDER_METADATA, Recording
+from windstore_env.core.scenarios import Scenarios
 
 # Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
 STEPS_AHEAD = 4096

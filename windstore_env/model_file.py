@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from windstore_env.errors import InputError
-from windstore_env.files import read_document, write_document
-from windstore_env.problem import Problem
+from windstore_env.core.errors import InputError
+from windstore_env.core.files import read_document, write_document
+from windstore_env.core.problem import Problem
 from windstore_env.registry import env_id_of, problem_class
 
 VERSION = 1

@@ -5,8 +5,8 @@ from types import ModuleType
 
 import gymnasium
 
-from windstore_env.errors import unknown_name
-from windstore_env.problem import Problem
+from windstore_env.core.errors import unknown_name
+from windstore_env.core.problem import Problem
 
 NAMESPACE = "windstore"
 

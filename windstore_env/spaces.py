@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from windstore_env.case import Case
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
 from windstore_env.history.series import MAX_MAGNITUDE
-from windstore_env.ops import Array
 
 # Room for quantities derived from a history's values, such as a marked-up price.
 _OPEN_END = 1000 * MAX_MAGNITUDE

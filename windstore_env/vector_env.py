@@ -10,12 +10,12 @@ from gymnasium.vector.utils import batch_space
 
 from windstore_env import spaces
 from windstore_env.case import build_case
-from windstore_env.errors import InputError, unknown_name
-from windstore_env.noise import SEED_LIMIT, Noise
-from windstore_env.ops import Array
-from windstore_env.rendering import RENDER_METADATA, Recording
-from windstore_env.rollout import Episodes
-from windstore_env.scenarios import MAX_BATCH_STEPS
+from windstore_env.core.errors import InputError, unknown_name
+from windstore_env.core.noise import SEED_LIMIT, Noise
+from windstore_env.core.ops import Array
+from windstore_env.core.rendering import RENDER_METADATA, Recording
+from windstore_env.core.rollout import Episodes
+from windstore_env.core.scenarios import MAX_BATCH_STEPS
 
 
 class WindstoreVectorEnv(VectorEnv):

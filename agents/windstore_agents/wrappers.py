@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 
-from windstore_agents.aids import ChosenAids
+from windstore_agents.aids.base import ChosenAids
 from windstore_env import spaces
 from windstore_env.case import case_of
-from windstore_env.errors import InputError
-from windstore_env.ops import FLOATS, Array
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import FLOATS, Array
 
 Step = tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]
 

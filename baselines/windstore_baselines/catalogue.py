@@ -7,8 +7,8 @@ from typing import Any
 
 from windstore_baselines.solution import Solution
 from windstore_env.case import case_of
-from windstore_env.errors import unknown_name
-from windstore_env.problem import Problem
+from windstore_env.core.errors import unknown_name
+from windstore_env.core.problem import Problem
 from windstore_env.registry import env_id_of, family_module
 
 NO_STORAGE = "no-storage"

@@ -6,8 +6,8 @@ what lies outside the battery. That solves a perfect-foresight linear program wi
 
 import numpy as np
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 
 @compiled()

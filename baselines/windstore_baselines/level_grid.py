@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 # In grid steps: a knot this close to a grid point is on it.
 _ON_GRID = 1e-9

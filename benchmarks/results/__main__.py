@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.results import plan
 from benchmarks.results.page import Measured, tables
-from windstore_env.files import write_atomically
+from windstore_env.core.files import write_atomically
 from windstore_env.registry import PROBLEMS, problem_class
 from windstore_train.jobs import Job, run_jobs
 

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windstore_agents.aids import ChosenAids
-from windstore_agents.policy import AidedPolicy
-from windstore_agents.settings import AGENTS, settings_for
+from windstore_agents.aids.base import ChosenAids
+from windstore_agents.aids.policy import AidedPolicy
+from windstore_agents.learners.settings import AGENTS, settings_for
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
-from windstore_env.ops import Array
-from windstore_env.problem import Problem
-from windstore_env.scenarios import Scenarios, scenario_batches
-from windstore_env.statistics import Estimate, interval_half_width, mean_of, share_captured
-from windstore_eval.policies import profits_of
-from windstore_eval.scoring import affordable_episodes
+from windstore_env.core.ops import Array
+from windstore_env.core.problem import Problem
+from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.statistics import Estimate, interval_half_width, mean_of, share_captured
+from windstore_eval.scoring.evaluation import affordable_episodes
+from windstore_eval.scoring.policies import profits_of
 from windstore_train import load_run, train
 from windstore_train.jobs import Job, report_progress
 

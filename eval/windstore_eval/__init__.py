@@ -4,15 +4,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from windstore_eval.backtesting import backtest
+    from windstore_eval.backtesting.trading import backtest
     from windstore_eval.result_file import load_result
-    from windstore_eval.scoring import evaluate
-    from windstore_eval.sizing import size
+    from windstore_eval.scoring.evaluation import evaluate
+    from windstore_eval.sizing.search import size
 
 __all__ = ["backtest", "evaluate", "load_result", "size"]
 
 # Loaded on first use, so that `windstore --help` does not wait for NumPy.
-_HOMES = {"backtest": "backtesting", "evaluate": "scoring", "load_result": "result_file", "size": "sizing"}
+_HOMES = {
+    "backtest": "backtesting.trading",
+    "evaluate": "scoring.evaluation",
+    "load_result": "result_file",
+    "size": "sizing.search",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windstore_env.case import usable_history
-from windstore_env.clock import HOUR, format_times, parse_hour
-from windstore_env.errors import InputError, WindstoreWarning
+from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, Array
+from windstore_env.core.problem import Problem
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, Array
-from windstore_env.problem import Problem
+from windstore_env.history.calendar import HOUR, format_times, parse_hour
 from windstore_env.registry import env_id_of, problem_class
-from windstore_env.scenarios import Scenarios
 
 # The fit uses every hour, and the comparison the last of them.
 _MOST_HOURS_COMPARED = 2 * 8784

@@ -6,24 +6,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from windstore_agents.settings import Settings, settings_class, settings_for
+from windstore_agents.learners.settings import Settings, settings_class, settings_for
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.case import Case
-from windstore_env.errors import InputError
-from windstore_env.files import check_writable
+from windstore_env.core.errors import InputError
+from windstore_env.core.files import check_writable
+from windstore_env.core.noise import checked_seed
+from windstore_env.core.problem import Problem
+from windstore_env.core.rollout import dispatch
+from windstore_env.core.scenarios import Scenarios, checked_episodes, scenario_batches
 from windstore_env.model_file import problem_to_dict
-from windstore_env.noise import checked_seed
-from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of, family_module
-from windstore_env.rollout import dispatch
-from windstore_env.scenarios import Scenarios, checked_episodes, scenario_batches
-from windstore_eval.backtesting import backtest
-from windstore_eval.policies import can_act, checked_policies, plant_of, solved
+from windstore_eval.backtesting.trading import backtest
 from windstore_eval.report import Chart, Section, Table, history, provenance, scores, write_report
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
 from windstore_eval.result_file import save_result
-from windstore_eval.scoring import evaluate
+from windstore_eval.scoring.evaluation import evaluate
+from windstore_eval.scoring.policies import can_act, checked_policies, plant_of, solved
 from windstore_train import load_run, train
 from windstore_train.jobs import Job, report_progress, run_jobs
 from windstore_train.run_folder import read_run

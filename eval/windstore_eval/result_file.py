@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from windstore_env.files import read_document, write_document
-from windstore_env.versions import versions
+from windstore_env.core.files import read_document, write_document
+from windstore_env.core.versions import versions
 
 VERSION = 1
 NAME = "result.json"

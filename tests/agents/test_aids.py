@@ -7,14 +7,14 @@ import torch
 
 from every_problem import every_id, make, make_vec
 from windstore_agents import ActionMap, Features, ShapedReward, aided_policy, with_aids
-from windstore_agents.aids import ChosenAids
-from windstore_agents.sb3_env import StreamVecEnv
-from windstore_agents.settings import AGENTS, settings_for
-from windstore_agents.tensors import TENSORS, as_columns
+from windstore_agents.aids.base import ChosenAids
+from windstore_agents.learners.sb3_env import StreamVecEnv
+from windstore_agents.learners.settings import AGENTS, settings_for
+from windstore_agents.learners.tensors import TENSORS, as_columns
 from windstore_env import InputError
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, FLOATS, stack_columns
-from windstore_env.rollout import Episodes
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, FLOATS, stack_columns
+from windstore_env.core.rollout import Episodes
 
 
 class Wavy:

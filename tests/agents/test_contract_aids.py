@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 import torch
 
-from windstore_agents.aids import ChosenAids
-from windstore_agents.contracts.matrices import Matrices
-from windstore_agents.contracts.projection import project
-from windstore_agents.contracts.staircase import on_stairs, stair_mwh
-from windstore_agents.policy import AidedPolicy
-from windstore_agents.tensors import TENSORS
+from windstore_agents.aids.base import ChosenAids
+from windstore_agents.aids.contracts.matrices import Matrices
+from windstore_agents.aids.contracts.projection import project
+from windstore_agents.aids.contracts.staircase import on_stairs, stair_mwh
+from windstore_agents.aids.policy import AidedPolicy
+from windstore_agents.learners.tensors import TENSORS
 from windstore_baselines import solve
 from windstore_env.case import build_case
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, stack_columns
+from windstore_env.core.rollout import Episodes, policy_profits
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, stack_columns
-from windstore_env.rollout import Episodes, policy_profits
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.85, "margin": 0.1, "wear_per_mwh": 2.0}

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from windstore_agents.aids import ChosenAids
+from windstore_agents.aids.base import ChosenAids
 from windstore_baselines import solve
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, stack_columns
+from windstore_env.core.rollout import Episodes
+from windstore_env.core.statistics import share_captured
 from windstore_env.intraday.problem import Intraday
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, stack_columns
-from windstore_env.rollout import Episodes
-from windstore_env.statistics import share_captured
 
 
 def run_with_a_choice_of_zero(problem, scenarios):

@@ -8,10 +8,10 @@ from windstore_baselines import solve
 from windstore_baselines.catalogue import catalogue_of
 from windstore_baselines.contracts import dp
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
-from windstore_env.errors import InputError, WindstoreWarning
-from windstore_env.noise import Noise
-from windstore_env.ops import FLOATS
-from windstore_env.rollout import Episodes
+from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import FLOATS
+from windstore_env.core.rollout import Episodes
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from windstore_baselines.contracts.policy import long_run, long_run_profits
 from windstore_baselines.contracts.relaxation import Relaxation
 from windstore_env.case import build_case
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
-from windstore_env.noise import Noise
-from windstore_env.statistics import Estimate
+from windstore_env.core.noise import Noise
+from windstore_env.core.statistics import Estimate
 
 WORN = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8, "ramp": 0.3, "margin": 0.1, "wear_per_mwh": 2}
 STEADY = {"block_hours": 6, "constant_prices": True, "stationary_wind": True}
@@ -205,7 +205,7 @@ def test_the_upper_bound_is_tight_and_holds_whatever_its_tuning(kind):
     )
 
 
-@pytest.mark.filterwarnings("ignore::windstore_env.errors.WindstoreWarning")
+@pytest.mark.filterwarnings("ignore::windstore_env.core.errors.WindstoreWarning")
 def test_a_battery_beats_bidding_the_forecast_in_denmark(shared_data):
     case = build_case("DayAheadAuction-v0", {}, history=shared_data / "dk1-2017.csv", trade_from="2017-11-15")
     profits = [

@@ -5,12 +5,12 @@ from scipy import optimize, stats
 from windstore_baselines import solve
 from windstore_baselines.delayed_bid.grid import Grid
 from windstore_baselines.delayed_bid.hjb import solve_hjb
+from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.noise import Noise
+from windstore_env.core.policy import Policy
+from windstore_env.core.rollout import policy_profits
+from windstore_env.core.statistics import mean_of
 from windstore_env.delayed_bid.problem import DelayedBid
-from windstore_env.errors import InputError, WindstoreWarning
-from windstore_env.noise import Noise
-from windstore_env.policy import Policy
-from windstore_env.rollout import policy_profits
-from windstore_env.statistics import mean_of
 
 # A short memory makes episodes short.
 BRIEF = DelayedBid(discount=0.9, episode_steps=100)

@@ -4,11 +4,11 @@ import pytest
 from windstore_baselines import solve
 from windstore_env import InputError
 from windstore_env.case import build_case
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import dispatch
 from windstore_env.history import History
 from windstore_env.intraday.on_history import intraday_prices
 from windstore_env.intraday.problem import Intraday
-from windstore_env.noise import Noise
-from windstore_env.rollout import dispatch
 
 CHANNELS = {
     "wind_mw": "production_mwh",

@@ -9,10 +9,10 @@ from windstore_baselines.intraday.chains import Grid
 from windstore_baselines.intraday.induction import Induction
 from windstore_baselines.intraday.no_storage import model_bids, profit_without_storage
 from windstore_env import InputError, WindstoreWarning
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import dispatch
+from windstore_env.core.statistics import mean_of
 from windstore_env.intraday.problem import Intraday
-from windstore_env.noise import Noise
-from windstore_env.rollout import dispatch
-from windstore_env.statistics import mean_of
 
 LOSSY = {
     "storage_mwh": 3,

@@ -5,12 +5,12 @@ from scipy import stats
 from small_market import TRADE_FROM, market
 from windstore_baselines import solve
 from windstore_env.case import build_case
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS
+from windstore_env.core.rollout import policy_profits
+from windstore_env.core.statistics import mean_of
 from windstore_env.next_period.problem import NextPeriodBid, Observation
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS
-from windstore_env.rollout import policy_profits
-from windstore_env.statistics import mean_of
 
 FITTED = {"law": "empirical", "anchors_mwh": (1, 5), "quantiles_mwh": ((0, 0, 4), (2, 5, 7))}
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from windstore_baselines import solve
 from windstore_baselines.wst import dp
 from windstore_baselines.wst.payoff import KNOTS, fill_knots, plant_of
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise
-from windstore_env.statistics import mean_of
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise
+from windstore_env.core.statistics import mean_of
 from windstore_env.wst.problem import WST
 from wst_oracles import cash_of, enumerated_value, planned_value
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from windstore_baselines import solve
-from windstore_env.noise import Noise
+from windstore_env.core.noise import Noise
 from windstore_env.wst.problem import WST
 from wst_oracles import planned_value
 

@@ -3,11 +3,11 @@ import pytest
 
 from windstore_baselines import solve
 from windstore_baselines.wst.storage_value import storage_value
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, stack_columns
-from windstore_env.rollout import dispatch
-from windstore_env.statistics import mean_of
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, stack_columns
+from windstore_env.core.rollout import dispatch
+from windstore_env.core.statistics import mean_of
 from windstore_env.wst.problem import WST, processes
 from wst_oracles import planned_value
 

@@ -5,7 +5,7 @@ from windstore_baselines.wst.foresight import PerfectForesight
 from windstore_baselines.wst.rolling_plan import RollingPlan
 from windstore_baselines.wst.rules import Naive, NoStorage
 from windstore_env.case import build_case
-from windstore_env.noise import Noise
+from windstore_env.core.noise import Noise
 from windstore_env.wst.problem import WST, Outlook
 
 

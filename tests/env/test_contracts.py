@@ -6,10 +6,10 @@ import pytest
 
 from windstore_env.case import build_case
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
-from windstore_env.errors import InputError, WindstoreWarning
+from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import Episodes
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.rollout import Episodes
 
 IDS = ["TwoSettlement-v0", "DayAhead-v0", "DayAheadAuction-v0"]
 WORN = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8, "ramp": 0.3, "margin": 0.1, "wear_per_mwh": 2}

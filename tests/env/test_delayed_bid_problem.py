@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 from small_market import market
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise
 from windstore_env.delayed_bid.problem import DelayedBid, Observation
 from windstore_env.delayed_bid.wind import WindDiffusion
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise
 
 
 @pytest.mark.parametrize("steps", [1, 12])

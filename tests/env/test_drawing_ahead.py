@@ -1,7 +1,7 @@
 import gymnasium
 import numpy as np
 
-from windstore_env.noise import Noise
+from windstore_env.core.noise import Noise
 
 
 def test_episodes_drawn_ahead_are_those_drawn_alone_and_a_new_seed_drops_them():

@@ -8,11 +8,11 @@ import sys
 import pytest
 
 from windstore_env import InputError
-from windstore_env.files import write_atomically
+from windstore_env.core.files import write_atomically
 
 WRITER = """
 import pathlib, resource, signal, sys
-from windstore_env.files import write_atomically
+from windstore_env.core.files import write_atomically
 signal.signal(signal.SIGXFSZ, getattr(signal, sys.argv[2]))
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))

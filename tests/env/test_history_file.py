@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from damage import damaged_bytes
 from small_exports import BERLIN, imported, instants, table
-from windstore_env.errors import InputError, WindstoreWarning
+from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.history import History, read_history
-from windstore_env.history.history_file import write
+from windstore_env.history.reading.history_file import write
 from windstore_env.history.series import MAX_MAGNITUDE
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -11,9 +11,9 @@ import openpyxl
 import pytest
 
 from small_exports import assert_reads, imported, instants, table, values
-from windstore_env.errors import InputError
-from windstore_env.history import sources
+from windstore_env.core.errors import InputError
 from windstore_env.history import table as table_module
+from windstore_env.history.reading.stage1_bytes import sources
 
 FIRST = "2021-05-20T00"
 STAMPS = [f"{time:%FT%RZ}" for time in instants(FIRST, 6)]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from small_exports import BERLIN, CHICAGO, assert_reads, imported, instants, table, values
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
 
 HOUR = datetime.timedelta(hours=1)
 # Three local days around each change of the clock: the first hour in UTC, and the number of hours.

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from windstore_env import InputError
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import FLOATS
+from windstore_env.core.rollout import dispatch
 from windstore_env.intraday.problem import Intraday
-from windstore_env.noise import Noise
-from windstore_env.ops import FLOATS
-from windstore_env.rollout import dispatch
 
 
 class Erratic:

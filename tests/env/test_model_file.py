@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from damage import damaged_bytes, damaged_document
 from windstore_env import InputError
-from windstore_env.files import MAX_DOCUMENT_BYTES
+from windstore_env.core.files import MAX_DOCUMENT_BYTES
 from windstore_env.model_file import load_model, save_model
 from windstore_env.registry import PROBLEMS, env_id_of, problem_class
 

@@ -4,11 +4,11 @@ from scipy import integrate, stats
 
 from small_market import TRADE_FROM, market
 from windstore_env.case import build_case
-from windstore_env.errors import InputError, WindstoreWarning
+from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import FLOATS
 from windstore_env.next_period.problem import NextPeriodBid
 from windstore_env.next_period.production import ProductionModel
-from windstore_env.noise import Noise
-from windstore_env.ops import FLOATS
 
 # From 1 MWh, half of all periods produce nothing.
 FITTED = ProductionModel(law="empirical", anchors_mwh=(1, 5), quantiles_mwh=((0, 0, 4), (2, 5, 7)))

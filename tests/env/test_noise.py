@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.special import ndtri
 
-from windstore_env.noise import Noise
-from windstore_env.normal_quantile import to_normal
+from windstore_env.core.noise import Noise
+from windstore_env.core.normal_quantile import to_normal
 
 BATCH = Noise.of(np.arange(2000), 0)
 

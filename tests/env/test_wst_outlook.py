@@ -3,10 +3,10 @@ import pytest
 from scipy.signal import lfilter
 
 from windstore_env.case import build_case
-from windstore_env.clock import HOUR, local_calendar
+from windstore_env.core.noise import Noise
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.outlook import forecast, hours_announced
+from windstore_env.history.calendar import HOUR, local_calendar
+from windstore_env.history.forecasts import forecast, hours_announced
 from windstore_env.wst.problem import WST, Observation
 
 START = np.datetime64("2021-03-01T00", "h")

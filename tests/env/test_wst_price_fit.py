@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from windstore_env import read_history
-from windstore_env.clock import local_calendar
-from windstore_env.noise import Noise
+from windstore_env.core.noise import Noise
+from windstore_env.history.calendar import local_calendar
 from windstore_env.wst.price_fit import fit_price
 from windstore_env.wst.problem import WST, processes
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windstore_env import InputError
-from windstore_env.noise import Noise
-from windstore_env.ops import FLOATS
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import FLOATS
 from windstore_env.wst.problem import WST
 
 efficiencies = st.floats(0.3, 1)

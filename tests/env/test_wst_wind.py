@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from windstore_env.clock import HOUR, local_calendar
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise
+from windstore_env.history.calendar import HOUR, local_calendar
 from windstore_env.wst.problem import WST
 from windstore_env.wst.wind import GE_POWER_CURVE_MW, WindModel
 from windstore_env.wst.wind_fit import fit_power, fit_speed, power_error_mw, speed_for_power

@@ -11,9 +11,9 @@ from windstore_baselines import solve
 from windstore_baselines.catalogue import catalogue_of
 from windstore_env import InputError
 from windstore_env.case import build_case
+from windstore_env.core.rollout import Episodes, policy_profits
 from windstore_env.registry import PROBLEMS
-from windstore_env.rollout import Episodes, policy_profits
-from windstore_eval.backtesting import backtest
+from windstore_eval.backtesting.trading import backtest
 from windstore_eval.cli import main
 from windstore_eval.report import history as history_report
 from windstore_train import train

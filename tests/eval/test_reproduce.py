@@ -5,7 +5,7 @@ import operator
 import numpy as np
 import pytest
 
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
 from windstore_env.history import History
 from windstore_eval import load_result
 from windstore_eval.cli import main

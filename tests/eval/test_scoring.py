@@ -10,7 +10,7 @@ from windstore_agents import with_aids
 from windstore_baselines import solve
 from windstore_baselines.catalogue import catalogue_of
 from windstore_env import InputError
-from windstore_env.statistics import interval_half_width, share_captured
+from windstore_env.core.statistics import interval_half_width, share_captured
 from windstore_eval import evaluate
 from windstore_eval.report.scores import headline
 

@@ -9,11 +9,11 @@ from windstore_baselines import solve
 from windstore_env import InputError
 from windstore_env.case import build_case
 from windstore_env.model_file import save_model
-from windstore_eval.backtesting import backtest
+from windstore_eval.backtesting.trading import backtest
 from windstore_eval.cli import main
-from windstore_eval.economics import Costs
 from windstore_eval.report import worth
-from windstore_eval.sizing import size
+from windstore_eval.sizing.economics import Costs
+from windstore_eval.sizing.search import size
 
 DAYS_A_YEAR = 365.25
 

@@ -17,8 +17,8 @@ from hypothesis.extra import numpy as arrays
 
 from damage import damaged_bytes, damaged_document
 from windstore_env import InputError, WindstoreWarning
-from windstore_env.noise import Noise
-from windstore_env.rollout import policy_profits
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import policy_profits
 from windstore_env.wst.problem import WST
 from windstore_train import load_run, train
 from windstore_train.array_file import read_arrays, write_arrays

@@ -4,8 +4,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from every_problem import make
 from windstore_env import InputError, WindstoreWarning
-from windstore_env.noise import Noise
-from windstore_env.rollout import Episodes
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import Episodes
 from windstore_eval import evaluate
 from windstore_train import load_run, train
 from windstore_train.run_folder import read_run
@@ -75,7 +75,7 @@ def test_one_seed_gives_one_result_even_if_interrupted_and_resumed(env, agent, t
 
 @pytest.mark.parametrize("agent", ["ppo", "sac"])
 def test_the_saved_network_acts_as_the_sb3_model(env, agent):
-    from windstore_agents.settings import settings_for
+    from windstore_agents.learners.settings import settings_for
     from windstore_train.rounds import LEARNERS
 
     case = env.unwrapped.case

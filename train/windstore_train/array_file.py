@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from windstore_env.errors import InputError
-from windstore_env.files import read_limited, write_atomically
-from windstore_env.ops import Array
+from windstore_env.core.errors import InputError
+from windstore_env.core.files import read_limited, write_atomically
+from windstore_env.core.ops import Array
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

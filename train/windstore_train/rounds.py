@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from windstore_agents.learner import Diverged, Learner
-from windstore_agents.network import Network
-from windstore_agents.pathwise import PathwiseLearner
-from windstore_agents.policy import AidedPolicy
-from windstore_agents.sb3_learners import PPOLearner, SACLearner
+from windstore_agents.aids.policy import AidedPolicy
+from windstore_agents.learners.learner import Diverged, Learner
+from windstore_agents.learners.network import Network
+from windstore_agents.learners.pathwise import PathwiseLearner
+from windstore_agents.learners.sb3_learners import PPOLearner, SACLearner
 from windstore_env.case import Case
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
 from windstore_train.array_file import read_arrays, write_arrays
 from windstore_train.run_folder import CHECKPOINT, POLICY, TENSORBOARD, Run, Validation
 from windstore_train.validation import Validator

@@ -7,17 +7,17 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from windstore_agents.network import Network
-from windstore_agents.policy import AidedPolicy
-from windstore_agents.settings import Settings, settings_class
+from windstore_agents.aids.policy import AidedPolicy
+from windstore_agents.learners.network import Network
+from windstore_agents.learners.settings import Settings, settings_class
 from windstore_env.case import case_of
-from windstore_env.errors import InputError, warn
-from windstore_env.files import read_document, write_document
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.files import read_document, write_document
+from windstore_env.core.policy import Policy
+from windstore_env.core.problem import Problem
+from windstore_env.core.versions import versions
 from windstore_env.model_file import problem_from_dict, problem_to_dict
-from windstore_env.policy import Policy
-from windstore_env.problem import Problem
 from windstore_env.registry import env_id_of
-from windstore_env.versions import versions
 from windstore_train.array_file import read_arrays
 
 VERSION = 1

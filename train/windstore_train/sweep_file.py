@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictInt
 
-from windstore_agents.settings import AGENTS, Settings, settings_class, settings_for
+from windstore_agents.learners.settings import AGENTS, Settings, settings_class, settings_for
 from windstore_env.case import build_case
-from windstore_env.errors import InputError, unknown_name
-from windstore_env.files import read_limited
-from windstore_env.noise import SEED_LIMIT
-from windstore_env.parameters import Parameters
-from windstore_env.problem import Problem
-from windstore_env.scenarios import MAX_EPISODES
+from windstore_env.core.errors import InputError, unknown_name
+from windstore_env.core.files import read_limited
+from windstore_env.core.noise import SEED_LIMIT
+from windstore_env.core.parameters import Parameters
+from windstore_env.core.problem import Problem
+from windstore_env.core.scenarios import MAX_EPISODES
 
 VERSION = 1
 MAX_FILE_BYTES = 1_000_000

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from windstore_agents.settings import Settings
-from windstore_env.errors import InputError
-from windstore_env.problem import Problem
+from windstore_agents.learners.settings import Settings
+from windstore_env.core.errors import InputError
+from windstore_env.core.problem import Problem
 from windstore_train.jobs import Job, report_progress
 from windstore_train.jobs.store import fingerprint
 from windstore_train.run_folder import CHECKPOINT, POLICY, RECORD, read_run

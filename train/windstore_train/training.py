@@ -4,12 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from windstore_agents.settings import SACSettings, settings_for
+from windstore_agents.learners.settings import SACSettings, settings_for
 from windstore_env.case import case_of
-from windstore_env.errors import InputError, warn
-from windstore_env.files import check_writable
-from windstore_env.noise import checked_seed
-from windstore_env.policy import Policy
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.files import check_writable
+from windstore_env.core.noise import checked_seed
+from windstore_env.core.policy import Policy
 from windstore_env.registry import env_id_of
 from windstore_train.run_folder import RECORD, Run, differences, load_run, read_run, remove_run
 

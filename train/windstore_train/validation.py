@@ -7,13 +7,13 @@ import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
 from windstore_env.case import Case, placed_case
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise, reserved_seed
-from windstore_env.policy import Predictor
-from windstore_env.problem import Problem
-from windstore_env.rollout import policy_profits
-from windstore_env.scenarios import Scenarios
-from windstore_env.statistics import storage_adds_value
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise, reserved_seed
+from windstore_env.core.policy import Predictor
+from windstore_env.core.problem import Problem
+from windstore_env.core.rollout import policy_profits
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.core.statistics import storage_adds_value
 
 _VALIDATION_STEPS = 100_000
 _VALIDATION_SHARE_OF_HISTORY = 0.2

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from pydantic import model_validator
 
-from windstore_env.clock import TimeZone
 from windstore_env.contracts.market import Market
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed, Panel, Problem
-from windstore_env.scenarios import Scenarios
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.history.calendar import TimeZone
 
 MAX_DELAY = 168
 MAX_STEPS = 10 * 8784

@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from windstore_env.clock import local_calendar
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.contracts.profiles import BUY_SHARE, FORWARD_SHARE, SELL_SHARE, WIND_SHARE
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
 from windstore_env.history import History
-from windstore_env.ops import Array
+from windstore_env.history.calendar import local_calendar
 
 MIN_FIT_HOURS = 7 * 24
 YEARLY_INTEREST = 0.05

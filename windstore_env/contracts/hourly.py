@@ -14,12 +14,12 @@ from pydantic import field_validator
 from windstore_env.contracts.base import MAX_DELAY, ContractMarket, Ledger, Observation, Outlook
 from windstore_env.contracts.market import PRICE_REACH, ContinuousMarket, Normal
 from windstore_env.contracts.profiles import PriceProfile, WindProfile
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed
-from windstore_env.scenarios import Replay, Scenarios
 
 _OUTLOOK_HOURS = 36
 # The step of the day, the wind and the two imbalance prices come before the forward prices.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windstore_env.ops import Array, Value
+from windstore_env.core.ops import Array, Value
 
 # Normal prices are cut at this many deviations, since the papers assume bounded prices.
 PRICE_REACH = 4.0

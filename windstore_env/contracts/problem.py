@@ -16,12 +16,12 @@ from pydantic import Field, model_validator
 from windstore_env.contracts.base import MAX_DELAY, ContractMarket, Ledger, Observation
 from windstore_env.contracts.hourly import FIRST_FORWARD, HourlyMarket
 from windstore_env.contracts.market import DiscreteMarket, Points
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed
-from windstore_env.scenarios import Replay, Scenarios
 
 _Table = tuple[tuple[Annotated[float, Field(ge=0, le=1)], ...], ...]
 

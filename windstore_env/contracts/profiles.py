@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from windstore_env.parameters import Parameters, parameter
+from windstore_env.core.parameters import Parameters, parameter
 
 # The authors' spreads, as shares of the data's standard deviations.
 WIND_SHARE, FORWARD_SHARE, BUY_SHARE, SELL_SHARE = 0.7, 0.25, 0.25, 0.1

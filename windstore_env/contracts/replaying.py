@@ -6,16 +6,16 @@ A contract whose delivery would fall after the history's end is not paid, since 
 import numpy as np
 from scipy.signal import lfilter
 
-from windstore_env.clock import Calendar, local_calendar
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.fitting import imbalance_prices
 from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.problem import TwoSettlement
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Replay
 from windstore_env.history import History
-from windstore_env.ops import Array
-from windstore_env.outlook import forecast, hours_announced
-from windstore_env.scenarios import Replay
+from windstore_env.history.calendar import Calendar, local_calendar
+from windstore_env.history.forecasts import forecast, hours_announced
 
 MAX_LEAD_HOURS = 7 * 24
 # On the market's clock, the day before delivery.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 
 @compiled()

@@ -12,12 +12,12 @@ where η is taken at the end of the step. A bid lies between 0 and the present p
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.delayed_bid.wind import WindDiffusion
-from windstore_env.noise import Noise
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed, Panel, Problem
-from windstore_env.scenarios import Scenarios
 
 MAX_EPISODE_STEPS = 100_000
 

@@ -14,9 +14,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from windstore_env.noise import Noise
-from windstore_env.ops import Array
-from windstore_env.parameters import Parameters, parameter
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array
+from windstore_env.core.parameters import Parameters, parameter
 from windstore_env.wst.wind import GE_POWER_CURVE_MW
 
 

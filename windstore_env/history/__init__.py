@@ -12,6 +12,6 @@ def read_history(source: Any) -> History:
     if isinstance(source, History):
         return source
     # Most users of an environment never read a history.
-    from windstore_env.history.history_file import read
+    from windstore_env.history.reading.history_file import read
 
     return read(source)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windstore_env.clock import HOUR, format_times
-from windstore_env.errors import InputError, warn
-from windstore_env.ops import Array
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
+from windstore_env.history.calendar import HOUR, format_times
 
 COLUMNS = (
     "wind_mw",

@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
 from windstore_env.intraday.factors import (
     HOUR_IN_DAYS,
     HOURS,
@@ -29,7 +30,6 @@ from windstore_env.intraday.factors import (
     error_growth,
 )
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import Array
 
 __all__ = ["calibrate"]
 

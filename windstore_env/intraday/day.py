@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windstore_env.core.ops import Array, Value, Values
 from windstore_env.intraday.factors import HOURS, Dynamics, Hourly, Matrix, PriceFactors, by_hour
-from windstore_env.ops import Array, Value, Values
 
 # Reaches the end of tomorrow from the hour at which its curves come out.
 OUTLOOK_HOURS = 35

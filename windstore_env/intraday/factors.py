@@ -14,8 +14,8 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from windstore_env.ops import Array, Value
-from windstore_env.parameters import Parameters, parameter
+from windstore_env.core.ops import Array, Value
+from windstore_env.core.parameters import Parameters, parameter
 
 HOURS = 24
 HOUR_IN_DAYS = 1 / HOURS

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from windstore_env.clock import Calendar, local_calendar
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
+from windstore_env.history.calendar import Calendar, local_calendar
 from windstore_env.intraday.calibration import MIN_DAYS, calibrate
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS
 from windstore_env.intraday.factors import HOURS, Dynamics
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import Array
-from windstore_env.scenarios import Replay, Scenarios
 
 
 def intraday_prices(history: History) -> Array:

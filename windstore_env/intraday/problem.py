@@ -12,8 +12,13 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from windstore_env.clock import TimeZone
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
+from windstore_env.history.calendar import TimeZone
 from windstore_env.history.series import MAX_MAGNITUDE
 from windstore_env.intraday.day import OUTLOOK_HOURS, Day, Observation
 from windstore_env.intraday.factors import (
@@ -24,12 +29,7 @@ from windstore_env.intraday.factors import (
     ProductionFactors,
     by_hour,
 )
-from windstore_env.noise import Noise
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed, Panel, Problem
 from windstore_env.registry import family_module
-from windstore_env.scenarios import Replay, Scenarios
 
 LAST_HOUR = HOURS - 1
 # In standard deviations. A draw beyond it has a chance of 1e-23.

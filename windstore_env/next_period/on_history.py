@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
 from windstore_env.history import History
 from windstore_env.next_period.production import ProductionModel, quantile_probabilities
-from windstore_env.ops import Array
 
 MIN_FIT_HOURS = 7 * 24
 _ANCHORS, _QUANTILES = 21, 33

@@ -13,15 +13,15 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
 from windstore_env.history.series import MAX_HOURS
 from windstore_env.next_period import on_history
 from windstore_env.next_period.production import ProductionModel
-from windstore_env.noise import Noise
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed, Panel, Problem
-from windstore_env.scenarios import Replay, Scenarios
 
 
 class Observation(NamedTuple):

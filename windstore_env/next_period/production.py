@@ -14,9 +14,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from windstore_env.noise import Noise
-from windstore_env.ops import Array
-from windstore_env.parameters import Parameters, parameter
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array
+from windstore_env.core.parameters import Parameters, parameter
 
 
 class ProductionModel(Parameters):

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from windstore_env.clock import HOUR, format_times, local_calendar
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Replay
 from windstore_env.history import History
-from windstore_env.ops import Array
-from windstore_env.outlook import forecast, hours_announced, recent_error
-from windstore_env.scenarios import Replay
+from windstore_env.history.calendar import HOUR, format_times, local_calendar
+from windstore_env.history.forecasts import forecast, hours_announced, recent_error
 from windstore_env.wst.price_fit import fit_price, read_prices
 from windstore_env.wst.problem import OUTLOOK_HOURS, WST, Outlook
 from windstore_env.wst.wind_fit import fit_power, fit_speed, speed_for_power

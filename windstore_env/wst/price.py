@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from windstore_env.clock import Calendar
-from windstore_env.ops import Array
-from windstore_env.parameters import Parameters, parameter
+from windstore_env.core.ops import Array
+from windstore_env.core.parameters import Parameters, parameter
+from windstore_env.history.calendar import Calendar
 
 MIN_REVERSION = 0.02
 Money = Annotated[float, Field(ge=-1e10, le=1e10)]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
-from windstore_env.clock import Calendar
-from windstore_env.errors import InputError
-from windstore_env.ops import Array
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
+from windstore_env.history.calendar import Calendar
 from windstore_env.wst.kernels import track_deviation
 from windstore_env.wst.price import MIN_REVERSION, PriceModel
 

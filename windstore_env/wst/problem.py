@@ -12,13 +12,21 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from windstore_env.clock import HOUR, Calendar, TimeZone, UtcHour, format_times, local_calendar, parse_hour
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.parameters import parameter
+from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
-from windstore_env.noise import Noise
-from windstore_env.ops import Array, Ops, Value, Values
-from windstore_env.parameters import parameter
-from windstore_env.problem import Observed, Panel, Problem
-from windstore_env.scenarios import Replay, Scenarios
+from windstore_env.history.calendar import (
+    HOUR,
+    Calendar,
+    TimeZone,
+    UtcHour,
+    format_times,
+    local_calendar,
+    parse_hour,
+)
 from windstore_env.wst.price import PriceModel
 from windstore_env.wst.wind import WindModel
 

@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from windstore_env.clock import Calendar
-from windstore_env.ops import Array
-from windstore_env.parameters import Parameters, parameter
+from windstore_env.core.ops import Array
+from windstore_env.core.parameters import Parameters, parameter
+from windstore_env.history.calendar import Calendar
 
 HOURS_A_YEAR = 24 * 365
 

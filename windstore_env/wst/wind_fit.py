@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from windstore_env.clock import Calendar
-from windstore_env.ops import Array
+from windstore_env.core.ops import Array
+from windstore_env.history.calendar import Calendar
 from windstore_env.wst.wind import HOURS_A_YEAR, WindModel
 
 # With less, a yearly cycle would be extrapolated from the weather of a few months.

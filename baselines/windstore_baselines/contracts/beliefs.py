@@ -6,7 +6,7 @@ import numpy as np
 
 from windstore_baselines.contracts.policy import phase_of
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.ops import Array, Value
+from windstore_env.core.ops import Array, Value
 
 # A recent shift may shrink the model's gap between two prices to this share, and no further: a gap that
 # closed would look like an arbitrage.

@@ -6,8 +6,8 @@ import numpy as np
 
 from windstore_baselines.solution import Kind, Solution
 from windstore_env.contracts.base import ContractMarket
-from windstore_env.ops import Array
-from windstore_env.scenarios import Scenarios
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Scenarios
 
 
 class ExpectedBound(Solution):

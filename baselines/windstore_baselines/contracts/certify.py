@@ -11,7 +11,7 @@ from windstore_baselines.contracts.rule import DecisionRule
 from windstore_baselines.contracts.small_battery import LinearBound
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket
-from windstore_env.statistics import Estimate
+from windstore_env.core.statistics import Estimate
 
 
 class Certificate(ExpectedBound):

@@ -27,9 +27,9 @@ from windstore_baselines.contracts.policy import (
 )
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.errors import InputError, warn
-from windstore_env.ops import Array
-from windstore_env.statistics import Estimate
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
+from windstore_env.core.statistics import Estimate
 
 _MAX_DAYS = 2000
 # Slopes within this share of a price count as equal to it.

@@ -6,8 +6,8 @@ axis. The work runs along it in blocks that fit the cache, and so vectorises.
 
 import numpy as np
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 _BLOCK = 128
 _index = np.uint64

@@ -16,10 +16,10 @@ from windstore_baselines.contracts.foresight_kernel import best_profits
 from windstore_baselines.contracts.policy import warn_of_arbitrage, whole_days
 from windstore_baselines.solution import Kind, Solution
 from windstore_env.contracts.base import ContractMarket
-from windstore_env.noise import reserved_seed
-from windstore_env.ops import Array
-from windstore_env.scenarios import Scenarios, scenario_batches
-from windstore_env.statistics import Estimate, mean_of
+from windstore_env.core.noise import reserved_seed
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.statistics import Estimate, mean_of
 
 _STRETCH_STEPS = 960
 

@@ -7,8 +7,8 @@ step merges its pieces into that list, and cuts off what lies outside the batter
 
 import numpy as np
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 _KNOTS = 5
 

@@ -16,8 +16,8 @@ import numpy as np
 from windstore_baselines.contracts.policy import reachable, real_time_cash
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.market import Points
-from windstore_env.errors import InputError
-from windstore_env.ops import ARRAYS, Array
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import ARRAYS, Array
 
 # At 8 bytes each, with a copy of one step's, this stays within 1.5 GB.
 MAX_STATES = 120_000_000

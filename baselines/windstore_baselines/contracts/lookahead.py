@@ -20,9 +20,9 @@ from windstore_baselines.contracts.policy import (
     thresholds_of,
 )
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.errors import InputError
-from windstore_env.noise import Noise, reserved_seed
-from windstore_env.ops import Array
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise, reserved_seed
+from windstore_env.core.ops import Array
 
 _THETA_RANGE, _TUNING_EPISODES, _TUNING_STEPS = (0.5, 1.5), 48, 96
 _STIFFNESSES = (1.0, 2.0, 4.0, 8.0, 16.0)

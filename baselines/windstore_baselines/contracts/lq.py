@@ -29,7 +29,7 @@ from windstore_baselines.contracts.policy import (
 )
 from windstore_baselines.contracts.riccati import Riccati, solve_riccati
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.ops import Array
+from windstore_env.core.ops import Array
 
 
 class Coefficients(NamedTuple):

@@ -20,8 +20,8 @@ from windstore_baselines.contracts.paths import stratified
 from windstore_baselines.contracts.policy import ContractPolicy, checked_count, phase_of
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.noise import reserved_seed
-from windstore_env.ops import Array
+from windstore_env.core.noise import reserved_seed
+from windstore_env.core.ops import Array
 
 MAX_NODES = 50_000
 

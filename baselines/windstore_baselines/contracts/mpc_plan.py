@@ -9,8 +9,8 @@ from scipy import sparse
 from windstore_baselines.contracts.lq import quadratic_model
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.market import midpoints
-from windstore_env.errors import InputError
-from windstore_env.ops import Array, Value
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array, Value
 
 _TERMINAL_PIECES = 8
 

@@ -12,8 +12,8 @@ from windstore_baselines.contracts.beliefs import Beliefs, beliefs_on_offer, mod
 from windstore_baselines.contracts.policy import ContractPolicy
 from windstore_baselines.solution import Kind
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.ops import Array
-from windstore_env.statistics import Estimate
+from windstore_env.core.ops import Array
+from windstore_env.core.statistics import Estimate
 
 _FORWARD_POINTS = 4000
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_env.contracts.market import Market
-from windstore_env.ops import Array
+from windstore_env.core.ops import Array
 
 
 class Paths(NamedTuple):

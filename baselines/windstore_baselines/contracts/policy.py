@@ -12,13 +12,13 @@ import numpy as np
 
 from windstore_baselines.solution import PolicySolution, Solution
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.errors import InputError, warn
-from windstore_env.noise import reserved_seed
-from windstore_env.ops import ARRAYS, Array, Value, Values
-from windstore_env.policy import Predictor
-from windstore_env.rollout import Episodes
-from windstore_env.scenarios import Scenarios, scenario_batches
-from windstore_env.statistics import Estimate, mean_of
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.noise import reserved_seed
+from windstore_env.core.ops import ARRAYS, Array, Value, Values
+from windstore_env.core.policy import Predictor
+from windstore_env.core.rollout import Episodes
+from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.statistics import Estimate, mean_of
 
 _MIN_EPISODES = 8
 

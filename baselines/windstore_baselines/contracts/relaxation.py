@@ -23,9 +23,9 @@ from windstore_baselines.contracts.policy import whole_days
 from windstore_baselines.contracts.relaxation_kernels import best_plane, sweep
 from windstore_baselines.contracts.rule import DecisionRule
 from windstore_baselines.contracts.rule_kernels import LEVEL, simulate
-from windstore_env.noise import reserved_seed
-from windstore_env.ops import Array
-from windstore_env.statistics import Estimate, mean_of
+from windstore_env.core.noise import reserved_seed
+from windstore_env.core.ops import Array
+from windstore_env.core.statistics import Estimate, mean_of
 
 _STRETCH_STEPS, _PILOT_STEPS = 240, 48_000
 _OUTCOMES, _PENALISED_STEPS = 16, 24

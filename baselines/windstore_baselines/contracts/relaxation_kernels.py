@@ -12,8 +12,8 @@ so a poor pick loosens the bound and cannot break it. The picks are those of the
 import numpy as np
 
 from windstore_baselines.contracts.rule_kernels import Plant
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 _FAST = {"nnan", "nsz", "contract", "reassoc", "arcp"}
 _HUGE = 1e30

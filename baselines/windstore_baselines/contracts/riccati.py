@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windstore_env.errors import warn
-from windstore_env.ops import Array
+from windstore_env.core.errors import warn
+from windstore_env.core.ops import Array
 
 _MAX_PERIODS, _TOLERANCE = 5000, 1e-10
 

@@ -13,8 +13,8 @@ from windstore_baselines.contracts.beliefs import queue_net_of, wind_news
 from windstore_baselines.contracts.paths import draw_path
 from windstore_baselines.contracts.policy import ContractPolicy, checked_count, phase_of, whole_days
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.noise import reserved_seed
-from windstore_env.ops import Array
+from windstore_env.core.noise import reserved_seed
+from windstore_env.core.ops import Array
 
 _POOL_STEPS = 500_000
 _COUNTED_STEPS, _PATHS_PER_UPDATE = 192, 48

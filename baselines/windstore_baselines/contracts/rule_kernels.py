@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 LEVEL, BUY, SELL, FIRST_PRICE = range(4)
 THRESHOLDS, FUNCTIONS = 4, 7

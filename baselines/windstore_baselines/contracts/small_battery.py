@@ -27,9 +27,9 @@ from windstore_baselines.contracts.policy import (
     whole_days,
 )
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.noise import reserved_seed
-from windstore_env.ops import Array
-from windstore_env.statistics import Estimate, mean_of
+from windstore_env.core.noise import reserved_seed
+from windstore_env.core.ops import Array
+from windstore_env.core.statistics import Estimate, mean_of
 
 _STRETCH_STEPS, _PATHS, _PRICE_DRAWS = 720, 200, 8
 # Wind this close to a contract meets it exactly. Observations are in single precision.

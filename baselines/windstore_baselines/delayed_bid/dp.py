@@ -9,10 +9,10 @@ from scipy.ndimage import map_coordinates
 from windstore_baselines.delayed_bid.grid import Grid
 from windstore_baselines.delayed_bid.hjb import solve_hjb
 from windstore_baselines.solution import Kind, PolicySolution
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.statistics import Estimate
 from windstore_env.delayed_bid.problem import DelayedBid, Observation
-from windstore_env.errors import InputError, warn
-from windstore_env.ops import ARRAYS, Array, Values
-from windstore_env.statistics import Estimate
 
 # The work grows with the cube of the resolution, and so does the table of wear.
 _RESOLUTIONS, _RESOLUTIONS_WITH_WEAR = (0.25, 0.5, 1, 2, 4), (0.25, 0.5, 1, 2)

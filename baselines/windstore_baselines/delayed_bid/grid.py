@@ -15,9 +15,9 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
+from windstore_env.core.ops import Array
 from windstore_env.delayed_bid.problem import DelayedBid
 from windstore_env.delayed_bid.wind import WindDiffusion
-from windstore_env.ops import Array
 
 # At a resolution of 1.
 _MOST_SPEEDS = 300

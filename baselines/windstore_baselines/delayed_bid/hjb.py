@@ -21,8 +21,8 @@ import numpy as np
 
 from windstore_baselines.delayed_bid.grid import Grid, read
 from windstore_baselines.delayed_bid.kernels import best_bids
-from windstore_env.errors import warn
-from windstore_env.ops import ARRAYS, Array
+from windstore_env.core.errors import warn
+from windstore_env.core.ops import ARRAYS, Array
 
 _MOST_IMPROVEMENTS = 200
 _SWEEPS_PER_IMPROVEMENT = 30

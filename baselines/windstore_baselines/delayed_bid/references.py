@@ -7,11 +7,11 @@ import numpy as np
 
 from windstore_baselines.delayed_bid.dp import OptimalPolicy
 from windstore_baselines.solution import Kind, PolicySolution, Solution
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.core.statistics import Estimate
 from windstore_env.delayed_bid.problem import MAX_EPISODE_STEPS, DelayedBid, Observation
-from windstore_env.errors import InputError
-from windstore_env.ops import ARRAYS, Array, Values
-from windstore_env.scenarios import Scenarios
-from windstore_env.statistics import Estimate
 
 # The share of the discounting's weight that a simulated value may leave out.
 _CUT_OFF = 1e-4

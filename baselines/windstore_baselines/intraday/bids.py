@@ -13,10 +13,10 @@ from windstore_baselines.intraday.induction import Induction, aligned_levels
 from windstore_baselines.intraday.no_storage import profit_without_storage
 from windstore_baselines.intraday.policies import NODES, PATHS
 from windstore_env.case import case_of
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import Array
 
 # Bids stay within this many deviations of expected production, plus what the battery moves in an hour.
 _REACH = 4.0

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise, reserved_seed
+from windstore_env.core.ops import Array
 from windstore_env.intraday.factors import HOURS, Dynamics
 from windstore_env.intraday.problem import Intraday
-from windstore_env.noise import Noise, reserved_seed
-from windstore_env.ops import Array
 
 # In standard deviations, each way.
 _GRID_REACH = 5.0

@@ -13,11 +13,11 @@ from windstore_baselines.concave_pieces import cut_pieces, merge_payoff
 from windstore_baselines.intraday.kernels import KNOTS, fill_knots
 from windstore_baselines.intraday.no_storage import NoStorage
 from windstore_baselines.solution import Kind, Solution
-from windstore_env.compiled import compiled
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import ARRAYS, Array
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.core.statistics import Estimate
 from windstore_env.intraday.problem import Intraday, Plant
-from windstore_env.ops import ARRAYS, Array
-from windstore_env.scenarios import Scenarios
-from windstore_env.statistics import Estimate
 
 
 class PerfectForesight(Solution):

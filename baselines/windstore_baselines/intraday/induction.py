@@ -14,10 +14,10 @@ import numpy as np
 
 from windstore_baselines.intraday import kernels
 from windstore_baselines.intraday.chains import Chain
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import FLOATS, Array
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import LAST_HOUR, Intraday
-from windstore_env.ops import FLOATS, Array
 
 # Nodes times levels. A day of such tables takes 400 MB.
 MAX_STATES = 2_000_000

@@ -7,9 +7,9 @@ the day-ahead revenue, which no action changes. Values have a row for each node 
 import numpy as np
 
 from windstore_baselines.level_grid import best_change, bracket_slopes, interpolate, maximise_levels
-from windstore_env.compiled import compiled
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 from windstore_env.intraday.problem import Plant
-from windstore_env.ops import Array
 
 KNOTS = 4
 # The least and the most, in MWh.

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import erf
 
 from windstore_baselines.solution import Kind, PolicySolution
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.statistics import Estimate
 from windstore_env.intraday.day import Observation
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import ARRAYS, Array, Values
-from windstore_env.statistics import Estimate
 
 _REACH, _POINTS = 8.0, 64
 

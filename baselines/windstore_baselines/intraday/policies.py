@@ -14,12 +14,12 @@ from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, 
 from windstore_baselines.intraday.kernels import best_changes
 from windstore_baselines.intraday.no_storage import NoStorage, model_bids, profit_without_storage
 from windstore_baselines.solution import Kind, PolicySolution
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import ARRAYS, FLOATS, Array, Values
+from windstore_env.core.statistics import Estimate
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS, Observation
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import ARRAYS, FLOATS, Array, Values
-from windstore_env.statistics import Estimate
 
 NODES, PATHS = 500, 100_000
 # The paper's number, which a slow or a large battery adds to.

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from windstore_env.errors import warn
+from windstore_env.core.errors import warn
+from windstore_env.core.ops import Array
 from windstore_env.next_period.production import ProductionModel
-from windstore_env.ops import Array
 
 _SETTLED = 1e-7
 

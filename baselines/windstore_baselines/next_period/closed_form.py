@@ -15,8 +15,8 @@ a grid.
 import numpy as np
 
 from windstore_baselines.next_period.chain import Chain, induct
+from windstore_env.core.ops import Array
 from windstore_env.next_period.problem import NextPeriodBid, Observation
-from windstore_env.ops import Array
 
 
 def best_margin(problem: NextPeriodBid, last_mwh: Array, carry: float) -> Array:

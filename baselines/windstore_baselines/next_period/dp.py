@@ -8,10 +8,10 @@ import numpy as np
 from windstore_baselines.next_period.closed_form import ClosedForm
 from windstore_baselines.next_period.with_wear import WithWear
 from windstore_baselines.solution import Kind, PolicySolution
-from windstore_env.errors import warn
+from windstore_env.core.errors import warn
+from windstore_env.core.ops import Array, Values
+from windstore_env.core.statistics import Estimate
 from windstore_env.next_period.problem import NextPeriodBid, Observation
-from windstore_env.ops import Array, Values
-from windstore_env.statistics import Estimate
 
 # The relative change, on halving the grid's step, at which the value counts as exact.
 _PAPERS_TOLERANCE, _TOLERANCE = 5e-5, 5e-4

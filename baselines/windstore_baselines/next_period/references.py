@@ -7,10 +7,10 @@ import numpy as np
 from windstore_baselines.next_period.chain import Chain, induct
 from windstore_baselines.next_period.dp import OptimalPolicy
 from windstore_baselines.solution import Kind, PolicySolution, Solution
+from windstore_env.core.ops import Array, Values
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.core.statistics import Estimate
 from windstore_env.next_period.problem import NextPeriodBid, Observation
-from windstore_env.ops import Array, Values
-from windstore_env.scenarios import Scenarios
-from windstore_env.statistics import Estimate
 
 
 class NoStorage(OptimalPolicy):

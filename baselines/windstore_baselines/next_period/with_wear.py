@@ -15,9 +15,9 @@ from scipy.ndimage import map_coordinates
 
 from windstore_baselines.next_period.chain import Chain, induct
 from windstore_baselines.next_period.closed_form import ClosedForm, period_worth
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
 from windstore_env.next_period.problem import NextPeriodBid, Observation
-from windstore_env.ops import Array
 
 # In periods of full production. The work and the memory grow in proportion.
 MAX_STORAGE_PERIODS = 24

@@ -16,8 +16,8 @@ from windstore_baselines.wst import dp_kernels
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import TOLERANCE, Refined, checked_levels, refine
 from windstore_baselines.wst.payoff import Plant
-from windstore_env.ops import Array
-from windstore_env.statistics import Estimate
+from windstore_env.core.ops import Array
+from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import WST, processes
 
 _BLOCK_BYTES = 200_000_000

@@ -13,8 +13,8 @@ from windstore_baselines.level_grid import (
     maximise_levels,
 )
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 
 # Anything less likely changes nothing above rounding error.
 NEGLIGIBLE_PROBABILITY = 1e-14

@@ -14,10 +14,10 @@ from windstore_baselines.concave_pieces import cut_pieces, merge_payoff
 from windstore_baselines.solution import Kind, Solution
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots, plant_of
 from windstore_baselines.wst.rules import NoStorage
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
-from windstore_env.scenarios import Scenarios
-from windstore_env.statistics import Estimate
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import WST
 
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from windstore_baselines.wst.payoff import Plant, plant_of
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
 from windstore_env.wst.problem import WST, processes
 
 TOLERANCE = 1e-4

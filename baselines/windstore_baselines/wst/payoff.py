@@ -5,8 +5,8 @@ This restates the problem's transition for compiled kernels; a test ties the two
 
 from typing import NamedTuple
 
-from windstore_env.compiled import compiled
-from windstore_env.ops import Array
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST
 
 KNOTS = 5

@@ -16,9 +16,9 @@ from windstore_baselines.solution import PolicySolution
 from windstore_baselines.wst.foresight import step_back
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots, plant_of
 from windstore_baselines.wst.rules import NoStorage
-from windstore_env.compiled import compiled
-from windstore_env.ops import ARRAYS, Array, Values
-from windstore_env.statistics import Estimate
+from windstore_env.core.compiled import compiled
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import OUTLOOK_HOURS, WST, Observation, Outlook, processes
 
 _ERRORS = (-1.5, 0.0, 1.5)

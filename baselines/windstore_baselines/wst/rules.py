@@ -8,8 +8,8 @@ from windstore_baselines.solution import Kind, PolicySolution
 from windstore_baselines.wst.flows import Flows, expected_flows
 from windstore_baselines.wst.grid import grid_plant, refine
 from windstore_baselines.wst.payoff import Plant
-from windstore_env.ops import ARRAYS, Array, Values
-from windstore_env.statistics import Estimate
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import WST, Observation, processes
 
 _HOURS_AT_A_TIME = 1000

@@ -15,8 +15,8 @@ from windstore_baselines.wst.dp import market_of, sweep
 from windstore_baselines.wst.flows import Flows
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import MAX_STATES, checked_levels, first_steps
-from windstore_env.errors import InputError
-from windstore_env.ops import Array
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST, processes
 
 # The present state shapes a forecast until this share of its effect is left, or for a week.

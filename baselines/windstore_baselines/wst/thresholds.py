@@ -21,8 +21,8 @@ from windstore_baselines.wst.dp import TablePolicy
 from windstore_baselines.wst.grid import grid_plant
 from windstore_baselines.wst.payoff import Plant
 from windstore_baselines.wst.rules import action_without_buying
-from windstore_env.errors import InputError
-from windstore_env.ops import Array, Values
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array, Values
 from windstore_env.wst.problem import Observation, processes
 
 

@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             build_app()(spelt, prog_name="windstore")
         except (ValueError, OSError) as error:
-            from windstore_env.errors import InputError
+            from windstore_env.core.errors import InputError
 
             if not isinstance(error, InputError | OSError):
                 raise

@@ -50,10 +50,10 @@ def command(
     windstore backtest history.csv --from 2024-01-01 --out backtest \\
         --set storage_mwh=200 --set storage_hours=4 --set line_mw=70
     """
-    from windstore_env.files import check_writable
+    from windstore_env.core.files import check_writable
     from windstore_env.model_file import problem_to_dict
     from windstore_env.registry import env_id_of
-    from windstore_eval.backtesting import REFIT_DAYS, backtest
+    from windstore_eval.backtesting.trading import REFIT_DAYS, backtest
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.report import provenance, write_report
     from windstore_eval.report.history import headline, profit_table, sections

@@ -23,8 +23,8 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Fit a problem to a history and save it, for --model."""
-    from windstore_env.errors import InputError
-    from windstore_env.files import check_writable
+    from windstore_env.core.errors import InputError
+    from windstore_env.core.files import check_writable
     from windstore_env.model_file import save_model
     from windstore_eval.calibration import calibrate
     from windstore_eval.cli.output import print_json, print_table

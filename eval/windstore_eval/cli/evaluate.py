@@ -25,7 +25,7 @@ def command(
     from windstore_baselines.catalogue import catalogue_of
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.report.scores import references, score_table
-    from windstore_eval.scoring import evaluate
+    from windstore_eval.scoring.evaluation import evaluate
 
     case = options.case_from(env, settings, model)
     named = [*(policy or ()), *(more_policies or ())] or catalogue_of(case.problem).leading

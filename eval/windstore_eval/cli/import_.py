@@ -50,11 +50,11 @@ def command(
 
     Limits: 250 MB a file, 500 MB unpacked, 8 million rows, 30 years.
     """
-    from windstore_env.errors import InputError, warn
-    from windstore_env.history.exports import import_history
-    from windstore_env.history.history_file import write
-    from windstore_env.history.options import OPTION_OF, parse_sources
-    from windstore_env.history.sources import matching_paths
+    from windstore_env.core.errors import InputError, warn
+    from windstore_env.history.reading.exports import import_history
+    from windstore_env.history.reading.history_file import write
+    from windstore_env.history.reading.options import OPTION_OF, parse_sources
+    from windstore_env.history.reading.stage1_bytes.sources import matching_paths
     from windstore_eval.cli.output import print_json
 
     given = dict(

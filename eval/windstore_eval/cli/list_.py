@@ -8,7 +8,7 @@ from typer import Argument
 from windstore_eval.cli.options import AsJson
 
 if TYPE_CHECKING:
-    from windstore_env.problem import Problem
+    from windstore_env.core.problem import Problem
 
 
 def command(
@@ -18,7 +18,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the problems, their parameters and their methods."""
-    from windstore_agents.settings import AGENTS, settings_for
+    from windstore_agents.learners.settings import AGENTS, settings_for
     from windstore_env.registry import PROBLEMS, env_id_of, problem_class
     from windstore_eval.cli.output import print_json, print_table
     from windstore_eval.report.parts import Table

@@ -46,7 +46,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object, alone, on
 
 def parse_settings(pairs: Sequence[str] | None) -> dict[str, Any]:
     """A value is JSON where it can be, a list where it has commas, and else text."""
-    from windstore_env.errors import InputError
+    from windstore_env.core.errors import InputError
 
     settings = {}
     for pair in pairs or ():

@@ -23,7 +23,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Repeat the papers' experiments, with each published claim beside our figure."""
-    from windstore_env.files import check_writable
+    from windstore_env.core.files import check_writable
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.reproduce import reproduce
     from windstore_eval.reproduce.results import REPORT

@@ -60,17 +60,17 @@ def command(
         --energy 50,100,200 --hours 2,4 --cost-per-mwh 120000 --cost-per-mw 150000 \\
         --upkeep 0.02 --wear 5 --lifetime 15 --interest 0.07 --out sizing
     """
-    from windstore_env.errors import InputError
-    from windstore_env.files import check_writable
+    from windstore_env.core.errors import InputError
+    from windstore_env.core.files import check_writable
     from windstore_env.model_file import problem_to_dict
     from windstore_env.registry import env_id_of
-    from windstore_eval.backtesting import REFIT_DAYS
+    from windstore_eval.backtesting.trading import REFIT_DAYS
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.report import provenance, write_report
     from windstore_eval.report.worth import headline, sections, size_table
     from windstore_eval.result_file import save_result
-    from windstore_eval.sizes import usual_hours
-    from windstore_eval.sizing import size
+    from windstore_eval.sizing.search import size
+    from windstore_eval.sizing.sizes import usual_hours
 
     if out is not None:
         check_writable(out)
@@ -120,7 +120,7 @@ def command(
 
 
 def _numbers(flag: str, lists: list[str] | None) -> list[float]:
-    from windstore_env.errors import InputError
+    from windstore_env.core.errors import InputError
 
     try:
         return [float(part) for text in lists or () for part in text.split(",")]

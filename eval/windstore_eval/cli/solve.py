@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Solve or bound a problem: its expected discounted profit."""
     from windstore_baselines.catalogue import catalogue_of, solve
-    from windstore_env.errors import InputError
+    from windstore_env.core.errors import InputError
     from windstore_env.registry import env_id_of
     from windstore_eval.cli.output import print_json
     from windstore_eval.report.parts import money

@@ -27,7 +27,7 @@ def command(
     from windstore_eval.report import provenance, write_report
     from windstore_eval.report.sweep import headline, sections, summary_table
     from windstore_eval.result_file import save_result
-    from windstore_eval.sweeping import sweep
+    from windstore_eval.sweeping.running import sweep
 
     out = out or Path("runs", file.stem)
     with progress_bars() as show:

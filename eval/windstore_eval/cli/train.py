@@ -30,7 +30,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train an agent, logging to TensorBoard."""
-    from windstore_agents.settings import settings_for
+    from windstore_agents.learners.settings import settings_for
     from windstore_env.registry import env_id_of
     from windstore_eval.cli.output import print_json, progress_bars
     from windstore_eval.report.parts import percent

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_env.contracts.base import ContractMarket
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, Array
-from windstore_env.policy import Predictor
-from windstore_env.rollout import Episodes
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, Array
+from windstore_env.core.policy import Predictor
+from windstore_env.core.rollout import Episodes
 from windstore_eval.report import COLOURS, Chart, Section, new_figure
 
 _MOST_POLICIES, _EPISODES, _DAYS = 4, 8, 4

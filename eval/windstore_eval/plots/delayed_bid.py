@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from windstore_baselines.delayed_bid.dp import OptimalPolicy
+from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.policy import Predictor
 from windstore_env.delayed_bid.problem import DelayedBid
-from windstore_env.ops import ARRAYS, Array, stack_columns
-from windstore_env.policy import Predictor
 from windstore_eval.report import Chart, Section, new_figure
 
 # As multiples of the mean speed.

@@ -6,12 +6,12 @@ from typing import cast
 import numpy as np
 
 from windstore_baselines.intraday.no_storage import model_bids
+from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.policy import Predictor
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
-from windstore_env.ops import ARRAYS, Array, stack_columns
-from windstore_env.policy import Predictor
-from windstore_eval.policies import plant_of
 from windstore_eval.report import COLOURS, Chart, Section, new_figure
+from windstore_eval.scoring.policies import plant_of
 
 # The half-width, in deviations, of a band that holds eight days in ten.
 _BAND = 1.2816

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from windstore_baselines.next_period.closed_form import ClosedForm, best_margin
+from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.policy import Predictor
 from windstore_env.next_period.problem import NextPeriodBid
-from windstore_env.ops import ARRAYS, Array, stack_columns
-from windstore_env.policy import Predictor
-from windstore_eval.policies import plant_of
 from windstore_eval.report import Chart, Section, new_figure
+from windstore_eval.scoring.policies import plant_of
 
 
 def sections(problem: NextPeriodBid, policies: Mapping[str, Predictor]) -> list[Section]:

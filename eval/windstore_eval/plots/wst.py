@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windstore_env.noise import Noise
-from windstore_env.ops import ARRAYS, Array, stack_columns
-from windstore_env.policy import Predictor
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.policy import Predictor
 from windstore_env.wst.problem import WST, Observation
 from windstore_eval.plots import wst_value
 from windstore_eval.report import Chart, Section, new_figure

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windstore_env.ops import Array
-from windstore_env.problem import Problem
+from windstore_env.core.ops import Array
+from windstore_env.core.problem import Problem
 from windstore_eval.report.figures import new_figure
 from windstore_eval.report.parts import Chart
 

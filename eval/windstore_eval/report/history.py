@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windstore_env.clock import HOUR, format_times
-from windstore_env.ops import Array
-from windstore_eval.backtest_result import Backtest, Dispatch
+from windstore_env.core.ops import Array
+from windstore_env.history.calendar import HOUR, format_times
+from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
-from windstore_eval.sizes import Size, line_of
+from windstore_eval.sizing.sizes import Size, line_of
 
 _WITHOUT, _FORESIGHT = "(no storage)", "(perfect foresight)"
 

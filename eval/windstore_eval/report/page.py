@@ -5,7 +5,7 @@ from importlib import resources
 from itertools import count
 from pathlib import Path
 
-from windstore_env.files import write_atomically
+from windstore_env.core.files import write_atomically
 from windstore_eval.report.figures import to_svg
 from windstore_eval.report.parts import Chart, Section, Table
 

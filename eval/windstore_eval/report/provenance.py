@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from windstore_env.parameters import Parameters
-from windstore_env.versions import versions
+from windstore_env.core.parameters import Parameters
+from windstore_env.core.versions import versions
 from windstore_eval.report.parts import Section, Table
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from windstore_env.statistics import interval_half_width
+from windstore_env.core.statistics import interval_half_width
 from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
-from windstore_eval.scoring import share_interval
+from windstore_eval.scoring.evaluation import share_interval
 
 Result = Mapping[str, Any]
 _SOLVER_TOLERANCE = 1e-4

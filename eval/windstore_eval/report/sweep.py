@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from windstore_env.statistics import interval_half_width
+from windstore_env.core.statistics import interval_half_width
 from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
-from windstore_eval.sweep_result import Configuration, SweepResult
+from windstore_eval.sweeping.result import Configuration, SweepResult
 
 _MOST_FAILURES_SHOWN = 200
 _MOST_CHARTS_AN_AXIS = 12

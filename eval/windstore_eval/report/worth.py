@@ -2,8 +2,8 @@
 
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money
-from windstore_eval.sizes import line_of
-from windstore_eval.sizing import Sizing, Tried
+from windstore_eval.sizing.search import Sizing, Tried
+from windstore_eval.sizing.sizes import line_of
 
 _NORMAL_95 = 1.96
 

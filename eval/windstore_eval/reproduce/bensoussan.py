@@ -12,10 +12,10 @@ from windstore_env.case import build_case
 from windstore_env.delayed_bid.problem import DelayedBid
 from windstore_env.history import History
 from windstore_env.next_period.problem import NextPeriodBid
-from windstore_eval.economics import Costs
 from windstore_eval.plots.next_period import size_chart, size_curves
 from windstore_eval.report import Chart, Section, Table, money, new_figure, percent
 from windstore_eval.reproduce.experiment import Claim, Experiment, Findings, Setup
+from windstore_eval.sizing.economics import Costs
 from windstore_train.jobs import Job
 
 Results = Mapping[Any, Any]

@@ -13,12 +13,12 @@ import numpy as np
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
 from windstore_env.case import usable_history
 from windstore_env.contracts.base import ContractMarket
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import Noise, reserved_seed
+from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.core.statistics import interval_half_width, mean_of
 from windstore_env.history import History
-from windstore_env.noise import Noise, reserved_seed
-from windstore_env.ops import Array
-from windstore_env.scenarios import Scenarios
-from windstore_env.statistics import interval_half_width, mean_of
 from windstore_eval.report import Table, money
 from windstore_train.jobs import Job
 

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from windstore_env.errors import unknown_name
+from windstore_env.core.errors import unknown_name
 from windstore_eval.reproduce.experiment import Experiment
 
 

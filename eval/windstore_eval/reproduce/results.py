@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from windstore_env.files import write_atomically
+from windstore_env.core.files import write_atomically
 from windstore_eval.report import Section, Table, provenance, write_report
 from windstore_eval.reproduce.experiment import Claim, Findings
 from windstore_eval.reproduce.papers import Paper

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from windstore_env.errors import InputError
+from windstore_env.core.errors import InputError
 from windstore_env.history import read_history
 from windstore_eval.reproduce.experiment import Experiment, Setup
 from windstore_eval.reproduce.papers import Paper, papers_named

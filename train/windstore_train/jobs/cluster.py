@@ -14,8 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from windstore_env.errors import InputError, warn
-from windstore_env.files import write_atomically
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.files import write_atomically
 from windstore_train.jobs.job import Job, Outcome
 from windstore_train.jobs.processes import Events, Pool
 from windstore_train.jobs.store import RELEASE, file_names

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-from windstore_env.errors import InputError, warn
+from windstore_env.core.errors import InputError, warn
 from windstore_train.jobs.cluster import run_on_cluster
 from windstore_train.jobs.job import Job, Outcome, execute
 from windstore_train.jobs.processes import Events, run_in_processes

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from windstore_env.errors import InputError, warn
-from windstore_env.files import read_document, write_document
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.files import read_document, write_document
 from windstore_train.jobs.job import Job, Outcome
 
 VERSION = 1

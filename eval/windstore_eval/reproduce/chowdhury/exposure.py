@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.catalogue import PERFECT_FORESIGHT, solve
-from windstore_env.rollout import dispatch
-from windstore_env.scenarios import Scenarios
+from windstore_env.core.rollout import dispatch
+from windstore_env.core.scenarios import Scenarios
 from windstore_eval.report import Chart, Section, Table, money, new_figure
 from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, POLICIES, SMALL, in_blocks, sizes_mwh
 from windstore_eval.reproduce.contract_curves import Results, Trial

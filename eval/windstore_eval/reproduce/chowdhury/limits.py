@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT
-from windstore_env.ops import Array
+from windstore_env.core.ops import Array
 from windstore_eval.report import COLOURS, Chart, Section, Table, money, new_figure
 from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, PERIODIC, SMALL, in_blocks
 from windstore_eval.reproduce.contract_curves import Curves, Results, curve_jobs, share_range

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.wst.flows import Flows
-from windstore_env.ops import Array
+from windstore_env.core.ops import Array
 from windstore_eval.report import Chart, Section
 from windstore_eval.reproduce.experiment import Claim, Findings, Setup
 from windstore_eval.reproduce.zhou.study import (

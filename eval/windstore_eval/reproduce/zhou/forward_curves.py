@@ -7,8 +7,8 @@ import numpy as np
 from windstore_baselines import solve
 from windstore_baselines.wst import dp_kernels
 from windstore_baselines.wst.short_sighted import RollingHorizon
-from windstore_env.noise import Noise
-from windstore_env.ops import Array
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST, Observation, processes
 
 _PLAN_HOURS, _LEVELS = 48, 31

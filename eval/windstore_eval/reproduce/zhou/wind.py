@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.stats import weibull_min
 
-from windstore_env.noise import Noise
-from windstore_env.ops import Array
+from windstore_env.core.noise import Noise
+from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST, processes
 from windstore_env.wst.wind import HOURS_A_YEAR
 from windstore_env.wst.wind_fit import fit_speed, power_error_mw

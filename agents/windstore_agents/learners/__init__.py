@@ -1,0 +1,1 @@
+"""PPO, SAC and the pathwise learner. They know no family."""

@@ -1,0 +1,1 @@
+"""Trading a history, with no policy seeing ahead."""

@@ -1,0 +1,145 @@
+"""What a backtest found: its figures, the doubts about them, and its dispatch as CSV."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from windstore_env.case import Case
+from windstore_env.core.files import write_atomically
+from windstore_env.core.ops import Array
+from windstore_env.core.statistics import storage_adds_value
+from windstore_env.history.calendar import HOUR, format_times
+from windstore_env.registry import env_id_of
+from windstore_eval.caveats import caveats_of
+from windstore_eval.spreadsheet import as_text
+
+# A value for each step: the cash flow as `profit`, and every entry of `info`.
+Dispatch = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    case: Case
+    # Every policy asked for. Perfect foresight, if among them, has no dispatch.
+    names: tuple[str, ...]
+    dispatch: Mapping[str, Dispatch]
+    no_storage_dispatch: Dispatch
+    # What a method gains over no storage with no battery of its own, where that could be above zero.
+    gains_without_battery: Mapping[str, float]
+    perfect_foresight: float
+    perfect_foresight_no_storage: float
+    refit_days: int
+    # Zero where a saved model was used.
+    fits: int
+
+    @property
+    def times(self) -> Array:
+        """The start of each step, in UTC."""
+        assert self.case.trading is not None
+        return self.case.trading.replay.times
+
+    @property
+    def step_hours(self) -> Array:
+        """Each step's length, which a clock change can alter."""
+        return np.append(np.diff(self.times) // HOUR, round(self.case.problem.step_hours))
+
+    @property
+    def hours(self) -> int:
+        return int(self.step_hours.sum())
+
+    @property
+    def no_storage(self) -> float:
+        return float(self.no_storage_dispatch["profit"].sum())
+
+    @property
+    def storage_value(self) -> float | None:
+        """What the battery adds under perfect foresight, or None if that is nothing."""
+        best, without = self.perfect_foresight, self.perfect_foresight_no_storage
+        return best - without if storage_adds_value(best, without) else None
+
+    def profit(self, name: str) -> float:
+        return (
+            self.perfect_foresight
+            if name not in self.dispatch
+            else float(self.dispatch[name]["profit"].sum())
+        )
+
+    def gain(self, name: str) -> float:
+        """The profit over that of no storage, given the same knowledge of the future."""
+        without = self.no_storage if name in self.dispatch else self.perfect_foresight_no_storage
+        return self.profit(name) - without
+
+    def captured(self, name: str) -> float | None:
+        return None if self.storage_value is None else self.gain(name) / self.storage_value
+
+    def usage(self, dispatch: Mapping[str, Array]) -> dict[str, float]:
+        """Full cycles of the battery, wind thrown away, and energy delivered above or below contract."""
+        capacity_mwh = self.case.problem.storage_mwh
+        return {
+            "cycles": float(dispatch["discharged_mwh"].sum() / capacity_mwh) if capacity_mwh else 0.0,
+            "curtailed_mwh": float(dispatch["curtailed_mwh"].sum()),
+            "imbalance_mwh": float(np.abs(dispatch["imbalance_mwh"]).sum()),
+        }
+
+    @property
+    def caveats(self) -> list[str]:
+        found = [
+            f"With no battery at all, {name} earns {abs(gain):,.0f} {'more' if gain > 0 else 'less'} than no "
+            "storage on these hours, by bidding otherwise. That much is not the battery's doing."
+            for name, gain in self.gains_without_battery.items()
+            if abs(gain) >= 1
+        ]
+        if any((self.captured(name) or 0) > 1.001 for name in self.dispatch):
+            found.append(
+                "A share can pass 100%: a battery also covers forecast errors, which foresight never makes."
+            )
+        return found + caveats_of(self.case)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as JSON values."""
+        policies = {
+            name: {"profit": self.profit(name), "gain": self.gain(name), "captured": self.captured(name)}
+            for name in self.names
+        }
+        for name, dispatch in self.dispatch.items():
+            policies[name] |= self.usage(dispatch)
+        for name, gain in self.gains_without_battery.items():
+            policies[name]["gain_without_battery"] = gain
+        return {
+            "env": env_id_of(self.case.problem),
+            "from": str(format_times(self.times[0])),
+            "hours": self.hours,
+            "storage_mwh": self.case.problem.storage_mwh,
+            "power_mw": self.case.problem.power_mw,
+            "refit_days": self.refit_days,
+            "fits": self.fits,
+            "no_storage": self.no_storage,
+            "perfect_foresight": self.perfect_foresight,
+            "perfect_foresight_no_storage": self.perfect_foresight_no_storage,
+            "policies": policies,
+            "caveats": self.caveats,
+        }
+
+    def write_dispatch(self, path: str | Path) -> None:
+        """A row for each hour and policy, with the level at the hour's end.
+
+        A step of several hours runs at constant power, so its profit and change of level are spread evenly.
+        """
+        lengths = self.step_hours
+        ends, hours = np.append(0, lengths.cumsum()), np.arange(self.hours)
+        times = format_times(self.times[0] + hours * HOUR).tolist()
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(("time", "policy", "level_mwh", "profit"))
+        for name, dispatch in self.dispatch.items():
+            levels = np.interp(hours + 1, ends, np.append(0.0, dispatch["level_mwh"]))
+            profits = np.repeat(dispatch["profit"] / lengths, lengths)
+            # Adding zero turns a rounded −0.0 into 0.0.
+            numbers = ((column.round(6) + 0.0).tolist() for column in (levels, profits))
+            writer.writerows(zip(times, [as_text(name)] * len(times), *numbers, strict=True))
+        write_atomically(Path(path), text.getvalue())

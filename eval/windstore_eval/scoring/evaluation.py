@@ -1,0 +1,115 @@
+"""Scoring policies on common scenarios.
+
+    captured = (policy − best without storage) / (optimum − best without storage)
+
+All three terms are means over the same wind and prices, so the luck that they share cancels.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
+from windstore_baselines.solution import Solution
+from windstore_env.core.errors import InputError
+from windstore_env.core.noise import checked_seed
+from windstore_env.core.ops import Array
+from windstore_env.core.problem import Problem
+from windstore_env.core.scenarios import checked_episodes, scenario_batches
+from windstore_env.core.statistics import interval_half_width, mean_of, share_captured
+from windstore_env.registry import env_id_of
+from windstore_eval.scoring.policies import (
+    Policies,
+    can_act,
+    checked_policies,
+    plain_case,
+    profits_of,
+    solved,
+)
+
+_DEFAULT_STEPS = 750_000
+_DEFAULT_EPISODES = 16, 20_000
+
+
+def evaluate(
+    policies: Policies,
+    env: Any,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, Any]:
+    """Score policies on the first `episodes` episodes of `env.reset(seed=seed)`.
+
+    A policy is anything with Stable-Baselines3's `predict`, a method's name or a run folder. By default
+    the episodes are as many as the slowest policy can run in a few minutes. The result is the object that
+    `windstore evaluate --json` prints.
+    """
+    case = plain_case(env)
+    if case.trading:
+        raise InputError(
+            "A history is one path, with no optimum to expect: use backtest in place of evaluate."
+        )
+    problem, seed = case.problem, checked_seed(seed)
+    episodes = None if episodes is None else checked_episodes(episodes)
+    named = solved(checked_policies(policies, problem), problem)
+    optimum, without = solve(problem), solve(problem, NO_STORAGE)
+    everyone = [optimum, without, *named.values()]
+    episodes = episodes or affordable_episodes(problem, everyone)
+    best, none, *profits = _common_profits(everyone, problem, episodes, seed, progress)
+    scores = {
+        name: {**_score(each, none, best, problem), "kind": "estimate" if can_act(policy) else "bound"}
+        for (name, policy), each in zip(named.items(), profits, strict=True)
+    }
+    return {
+        "env": env_id_of(problem),
+        "episodes": episodes,
+        "seed": seed,
+        "optimum_method": catalogue_of(problem).optimum,
+        **_reference("optimum", optimum),
+        **_reference("no_storage", without),
+        "policies": scores,
+    }
+
+
+def affordable_episodes(problem: Problem, policies: Iterable[Any]) -> int:
+    steps = min([_DEFAULT_STEPS, *(each.simulated_steps for each in policies if isinstance(each, Solution))])
+    return int(float(f"{np.clip(steps // problem.steps, *_DEFAULT_EPISODES):.2g}"))
+
+
+def share_interval(score: Mapping[str, Any], episodes: int) -> float | None:
+    """Half the 95% interval of a policy's share."""
+    return None if score["captured"] is None else interval_half_width(score["captured_stderr"], episodes)
+
+
+def _common_profits(
+    policies: list[Any], problem: Problem, episodes: int, seed: int, progress: Callable[[float], None] | None
+) -> list[Array]:
+    distinct = {id(policy): policy for policy in policies}
+    parts: dict[int, list[Array]] = {key: [] for key in distinct}
+    done = 0
+    for scenarios in scenario_batches(problem, episodes, seed):
+        for key, policy in distinct.items():
+            parts[key].append(profits_of(policy, problem, scenarios, problem.discount))
+            done += scenarios.count
+            if progress:
+                progress(done / (episodes * len(distinct)))
+    return [np.concatenate(parts[id(policy)]) for policy in policies]
+
+
+def _score(profits: Array, no_storage: Array, optimum: Array, problem: Problem) -> dict[str, float | None]:
+    # With no battery, a gap between the two references is a bound's slack or a grid's error.
+    mean = mean_of(profits)
+    share = share_captured(profits, no_storage, optimum) if problem.storage_mwh else None
+    captured, captured_stderr = share or (None, None)
+    return {
+        "mean": mean.value,
+        "stderr": mean.stderr,
+        "captured": captured,
+        "captured_stderr": captured_stderr,
+    }
+
+
+def _reference(name: str, solution: Solution) -> dict[str, Any]:
+    return {name: solution.value, f"{name}_stderr": solution.stderr, f"{name}_kind": solution.kind}

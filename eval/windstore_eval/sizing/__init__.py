@@ -1,0 +1,1 @@
+"""Which battery pays best."""

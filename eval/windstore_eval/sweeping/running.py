@@ -1,0 +1,118 @@
+"""Running a sweep: every training run, then every score, each as a job whose result is kept."""
+
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from windstore_baselines.catalogue import catalogue_of
+from windstore_env.core.errors import InputError, unknown_name
+from windstore_env.core.files import check_writable, read_limited
+from windstore_env.core.problem import Problem
+from windstore_env.registry import env_id_of
+from windstore_eval.scoring.evaluation import evaluate
+from windstore_eval.sweeping.result import Row, SweepResult
+from windstore_train.jobs import Job, Outcome, report_progress, run_jobs
+from windstore_train.run_folder import MAX_POLICY_BYTES, POLICY, RECORD, load_run
+from windstore_train.sweep_file import Plan, Trial, read_plan
+from windstore_train.sweep_training import training_job
+
+_REFERENCES = ("optimum", "optimum_kind", "no_storage", "no_storage_kind")
+
+
+def sweep(
+    file: str | Path,
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> SweepResult:
+    """Run what a sweep's TOML file describes, apart from the jobs that the folder `out` holds already.
+
+    A trial that fails gets a row that says why. `progress` gets the stage and the share of it that is done.
+    """
+    plan, out = read_plan(Path(file)), Path(out)
+    _check_methods(plan, file)
+    check_writable(out)
+
+    def run(stage: str, jobs: Mapping[int, Job]) -> dict[int, Outcome]:
+        listed = list(jobs.values())
+        report = _overall(stage, listed, progress) if progress and jobs else None
+        outcomes = run_jobs(
+            listed, workers=workers, scheduler=scheduler, folder=out / "jobs", progress=report
+        )
+        return dict(zip(jobs, outcomes, strict=True))
+
+    trials = dict(enumerate(plan.trials))
+    training = {i: training_job(trial, out / "runs") for i, trial in trials.items() if trial.settings}
+    trained = run("Training", training)
+    failures = {i: failure for i, outcome in trained.items() if (failure := _training_failure(outcome))}
+    folders = {i: job.output for i, job in training.items() if job.output is not None}
+    scoring = {}
+    for i in sorted(trials.keys() - failures.keys()):
+        try:
+            scoring[i] = _scoring_job(trials[i], folders.get(i), plan)
+        except InputError as error:
+            failures[i] = Outcome(error=str(error))
+    scored = run("Scoring", scoring) | failures
+
+    runs = {i: folder.relative_to(out).as_posix() for i, folder in folders.items() if folder.is_dir()}
+    rows = [
+        Row(trials[i], runs.get(i), scored[i].value or {}, scored[i].error, scored[i].trace) for i in trials
+    ]
+    resumed = sum(outcome.resumed for outcome in (*trained.values(), *scored.values()))
+    return SweepResult(plan, rows, jobs=len(training) + len(scoring), resumed_jobs=resumed)
+
+
+def score_policy(
+    problem: Problem, policy: str | Mapping[str, bytes], episodes: int, seed: int
+) -> dict[str, Any]:
+    """`policy` is a method's name, or a run's files: a cluster's worker cannot see the run's folder."""
+    scored = policy if isinstance(policy, str) else _loaded(policy)
+    result = evaluate({"policy": scored}, problem, episodes, seed, progress=report_progress)
+    return {**result["policies"]["policy"], **{name: result[name] for name in _REFERENCES}}
+
+
+def _loaded(files: Mapping[str, bytes]) -> Any:
+    with tempfile.TemporaryDirectory(prefix="windstore-") as scratch:
+        for name, content in files.items():
+            Path(scratch, name).write_bytes(content)
+        try:
+            return load_run(scratch)
+        except InputError as error:
+            raise InputError(str(error).replace(scratch, "the run")) from None
+
+
+def _scoring_job(trial: Trial, run: Path | None, plan: Plan) -> Job:
+    files = run and {name: read_limited(run / name, MAX_POLICY_BYTES) for name in (RECORD, POLICY)}
+    arguments = trial.problem, files or trial.policy, plan.episodes, plan.scoring_seed
+    return Job(f"Scoring {trial.name}", score_policy, arguments)
+
+
+def _training_failure(outcome: Outcome) -> Outcome | None:
+    if outcome.error is not None:
+        return outcome
+    return Outcome(error="Training diverged: lower the learning_rate.") if outcome.value["diverged"] else None
+
+
+def _check_methods(plan: Plan, file: str | Path) -> None:
+    for trial in plan.trials:
+        if trial.settings is None and trial.policy not in (known := catalogue_of(trial.problem).methods):
+            raise InputError(
+                f"{file}: {unknown_name(f'{env_id_of(trial.problem)} method', trial.policy, known)}"
+            )
+
+
+def _overall(
+    stage: str, jobs: Sequence[Job], progress: Callable[[str, float], None]
+) -> Callable[[Job, float], None]:
+    # By identity, as a job's arguments need not be hashable.
+    done = dict.fromkeys(map(id, jobs), 0.0)
+    progress(stage, 0.0)
+
+    def advance(job: Job, fraction: float) -> None:
+        done[id(job)] = fraction
+        progress(stage, sum(done.values()) / len(done))
+
+    return advance

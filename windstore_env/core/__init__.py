@@ -1,0 +1,1 @@
+"""What all problems share. Nothing here knows a history or a family."""

@@ -1,0 +1,43 @@
+"""Means and shares over common scenarios, with their sampling error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windstore_env.core.ops import Array
+
+# Below this fraction of the profit, a storage value is rounding error.
+_NEGLIGIBLE = 1e-7
+
+
+class Estimate(NamedTuple):
+    value: float
+    stderr: float
+
+
+def mean_of(samples: Array) -> Estimate:
+    return Estimate(float(samples.mean()), float(samples.std(ddof=1) / np.sqrt(len(samples))))
+
+
+def storage_adds_value(with_storage: float, without: float) -> bool:
+    return with_storage - without > _NEGLIGIBLE * max(abs(with_storage), abs(without))
+
+
+def share_captured(policy: Array, no_storage: Array, optimum: Array) -> Estimate | None:
+    """The ratio of mean gains over no storage, or None where storage adds nothing.
+
+    All three earned their profits on the same scenarios, so the wind's own luck cancels. The error is
+    the delta method's for a ratio of paired means.
+    """
+    if not storage_adds_value(optimum.mean(), no_storage.mean()):
+        return None
+    gain, best_gain = policy - no_storage, optimum - no_storage
+    share = gain.mean() / best_gain.mean()
+    return Estimate(float(share), mean_of(gain - share * best_gain).stderr / float(best_gain.mean()))
+
+
+def interval_half_width(stderr: float, samples: int) -> float:
+    """Half of Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 0.975)) * stderr

@@ -1,0 +1,121 @@
+"""What can be expected of the coming hours of a real series, from what is known at each hour.
+
+The forecast for k hours ahead is the recent profile at that time of day plus a linear blend of departures
+from profiles: the series' own now, yesterday and a week ago, and those of its announcement (the day-ahead
+price, or the wind forecast). Every lead has its own weights, one set for when the hour's announcement is
+out and one for when it is not. They are found by ridge regression once a day, on the hours that
+have ended, with old days fading. So a short past, or no announcement, leaves the profile.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from windstore_env.core.ops import Array
+from windstore_env.history.calendar import Calendar
+
+_PROFILE_DAYS = 14
+_LEVEL_HOURS = 30 * 24
+_LEARNING_DAYS = 180
+# The pull of the weights towards zero, in hours of evidence.
+_RIDGE_HOURS = 24.0
+# A departure counts as a spike beyond this many mean departures.
+_CALM_DEPARTURES = 2.0
+# The regression sees nothing beyond this many.
+_LARGEST_LESSON = 6.0
+
+
+def hours_announced(calendar: Calendar, hour_of_release: int) -> Array:
+    """At each hour, how many later ones have been announced: today's, and from the release tomorrow's."""
+    last_day = calendar.day + (calendar.hour_of_day >= hour_of_release)
+    return np.searchsorted(calendar.day, last_day, side="right") - 1 - np.arange(len(last_day))
+
+
+def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array:
+    """Row k - 1 holds each hour's forecast for k hours later. `announced` is NaN where there is none.
+
+    Pass one array as both `values` and `announced` if the announcement is the outcome itself.
+    """
+    hours, is_outcome = len(values), announced is values
+    profile = _by_time_of_day(values)
+    departure = values - _earlier(profile, 24, values[0])
+    size = np.maximum(_fading_mean(np.abs(departure), 7 * 24), 1e-9)
+    calm = departure.clip(-_CALM_DEPARTURES * size, _CALM_DEPARTURES * size)
+    level, daily_level = _fading_mean(values, _LEVEL_HOURS), _fading_mean(profile, 24)
+    announced_profile = _by_time_of_day(announced)
+    news = np.nan_to_num(announced - _earlier(announced_profile, 24, np.nan))
+    premium = np.nan_to_num(_by_time_of_day(values - announced) - _fading_mean(values - announced, 14 * 24))
+    present = [calm, departure - calm, _earlier(calm, 1), _fading_mean(calm, 24), daily_level - level]
+    present += [news, _earlier(news, 1), _fading_mean(news, 24)]
+
+    forecasts = np.empty((leads, hours))
+    for lead in range(1, leads + 1):
+        # The latest hour, up to the present one, at the target's time of day.
+        back = -lead % 24
+        base = _earlier(profile, back, values[0])
+        out = (reach >= lead) & ~np.isnan(_later(announced, lead))
+        latest_news = np.where(reach >= lead - 24, _later(news, lead - 24), _earlier(news, back))
+        features = np.column_stack(
+            [
+                *present,
+                base - daily_level,
+                _earlier(calm, back),
+                _earlier(calm, 7 * 24 - lead),
+                _earlier(premium, back),
+                np.nan_to_num(latest_news),
+                np.where(out, _later(news, lead), 0.0),
+                np.where(out, _later(news, lead - 1), 0.0),
+            ]
+        )
+        # Calm and wild seasons teach alike, and no single hour outweighs the rest.
+        scale = np.maximum(size, np.abs(features).max(axis=1) / _LARGEST_LESSON)
+        target = ((_later(values, lead) - base) / scale).clip(-_LARGEST_LESSON, _LARGEST_LESSON)
+        forecasts[lead - 1] = base
+        for rows in (~out,) if is_outcome else (out, ~out):
+            if rows.any():
+                forecasts[lead - 1] += scale * _learned(features * (rows / scale)[:, None], target, lead)
+        if is_outcome:
+            forecasts[lead - 1, out] = _later(values, lead)[out]
+    return forecasts
+
+
+def recent_error(values: Array, next_hour_forecast: Array) -> Array:
+    """The mean size of the past week's errors in the forecast for the next hour."""
+    return _fading_mean(np.abs(values - _earlier(next_hour_forecast, 1, values[0])), 7 * 24)
+
+
+def _learned(features: Array, target: Array, lead: int) -> Array:
+    """Each row's prediction, by weights fitted to the rows whose target was seen before its day began."""
+    hours, count = features.shape
+    days = -(-hours // 24)
+
+    def by_day(rows: Array, delay: int) -> Array:
+        padded = np.zeros((days * 24 + delay, rows.shape[1]))
+        padded[delay : delay + hours] = rows
+        return padded[: days * 24].reshape(days, 24, -1)
+
+    seen = by_day(np.column_stack([features, np.nan_to_num(target)]), lead)
+    moments = lfilter([0, 1], [1, 1 / _LEARNING_DAYS - 1], seen.transpose(0, 2, 1) @ seen, axis=0)
+    weights = np.linalg.solve(moments[:, :-1, :-1] + _RIDGE_HOURS * np.eye(count), moments[:, :-1, -1:])
+    return (by_day(features, 0) @ weights).ravel()[:hours]
+
+
+def _fading_mean(values: Array, memory: float) -> Array:
+    """The mean of each row and those before it, with weights that fade. NaN until there is a value."""
+    known = ~np.isnan(values)
+    total, weight = lfilter([1.0], [1, 1 / memory - 1], [np.where(known, values, 0.0), known], axis=1)
+    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
+
+
+def _by_time_of_day(values: Array) -> Array:
+    days = np.append(values, np.full(-len(values) % 24, np.nan)).reshape(-1, 24)
+    return _fading_mean(days, _PROFILE_DAYS).ravel()[: len(values)]
+
+
+def _earlier(values: Array, hours: int, fill: float = 0.0) -> Array:
+    return np.append(np.full(hours, fill), values)[: len(values)]
+
+
+def _later(values: Array, hours: int) -> Array:
+    if hours < 0:
+        return _earlier(values, -hours)
+    return np.append(values, np.full(hours, np.nan))[hours:]

@@ -1,0 +1,1 @@
+"""From text and workbooks to rows under one header."""
