@@ -1,6 +1,7 @@
 """WST solved in ways that share nothing with its solvers: by enumeration, and by HiGHS."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -12,7 +13,9 @@ from windstore_env.wst.problem import processes
 def cash_of(problem, level, wind, price, change, generation):
     """The environment's own next level, cash flow and info."""
     action = [change / problem.rate_mwh, generation]
-    (left,), cash, info = problem.transition([level], [0, 0, wind, 0, price], action, ARRAYS)
+    (left,), cash, info = problem.transition(
+        [level], SimpleNamespace(wind_mw=wind, price=price), action, ARRAYS
+    )
     return left, cash, info
 
 

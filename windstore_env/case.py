@@ -1,7 +1,9 @@
 """From a user's arguments to a problem and the source of its wind and prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +13,21 @@ from windstore_env.core.parameters import Parameters
 from windstore_env.core.problem import Problem
 from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History, read_history
-from windstore_env.history.calendar import HOUR, format_times, parse_hour
+from windstore_env.history.on_history import Kind, OnHistory
+from windstore_env.history.times import format_times, parse_hour
 from windstore_env.model_file import load_model
 from windstore_env.registry import env_id_of, problem_class
 
 
 @dataclass(frozen=True)
 class Trading:
-    """A history, the hour at which trading starts, and its replay from there.
+    """A history, the step at which trading starts, and its replay from there.
 
     Only the problem's optional columns can have gaps.
     """
 
     history: History
-    first_hour: int
+    first_step: int
     replay: Replay
     # What the user set before the fit, or None where a saved model stands in for a fit.
     settings: Mapping[str, Any] | None = None
@@ -52,13 +55,13 @@ class Case:
         if trading is None:
             return Case(self.problem.replace(**changes))
         if trading.settings is None:
-            return placed_case(self.problem.replace(**changes), trading.history, trading.first_hour, None)
+            return placed_case(self.problem.replace(**changes), trading.history, trading.first_step, None)
         settings = {**trading.settings, **changes}
-        problem = type(self.problem).fit(trading.history.before(trading.first_hour), settings)
-        return placed_case(problem, trading.history, trading.first_hour, settings)
+        problem = fit_before(type(self.problem), trading.history, trading.first_step, settings)
+        return placed_case(problem, trading.history, trading.first_step, settings)
 
-    def refitted(self, first_hour: int, end_hour: int) -> "Case":
-        """These hours of the history, with the wind and price models fitted anew to all earlier ones.
+    def refitted(self, first_step: int, end_step: int) -> "Case":
+        """These steps of the history, with the wind and price models fitted anew to all earlier ones.
 
         Plain numbers describe the plant and the market's rules, so they stay as they were first fitted.
         A contract cap that grew with a refit would let a policy pass the bound on the whole period.
@@ -66,13 +69,13 @@ class Case:
         trading, problem = self.trading, self.problem
         if trading is None:
             raise InputError("Only a problem on a history can be fitted anew.")
-        if trading.settings is not None and first_hour != trading.first_hour:
-            fitted = type(problem).fit(trading.history.before(first_hour), trading.settings)
+        if trading.settings is not None and first_step != trading.first_step:
+            fitted = fit_before(type(problem), trading.history, first_step, trading.settings)
             # Iterating the model itself would yield its cached properties too.
             values = {name: getattr(fitted, name) for name in type(fitted).model_fields}
             models = {name: value for name, value in values.items() if isinstance(value, Parameters | tuple)}
             problem = problem.replace(**models)
-        return placed_case(problem, trading.history.before(end_hour), first_hour, trading.settings)
+        return placed_case(problem, trading.history.before(end_step), first_step, trading.settings)
 
 
 def build_case(
@@ -91,25 +94,41 @@ def build_case(
             raise InputError("A date to trade from needs a history.")
         return Case(problem)
 
-    complete = usable_history(kind, history)
-    first_hour = _first_hour(complete, trade_from)
+    complete = usable_history(problem, history)
+    first_step = _first_step(complete, trade_from)
     if model is None:
-        problem = kind.fit(complete.before(first_hour), settings)
-    case = placed_case(problem, complete, first_hour, dict(settings) if model is None else None)
+        problem = fit_before(kind, complete, first_step, settings)
+    case = placed_case(problem, complete, first_step, dict(settings) if model is None else None)
     for name in settings.keys() & kind.model_fields.keys():
         if getattr(case.problem, name) != getattr(problem, name):
             raise InputError(f"The history and the date to trade from decide {name!r}: leave it out.")
     return case
 
 
-def usable_history(kind: type[Problem], source: Any) -> History:
-    """The columns that a problem needs, without gaps, and over the same hours those it can do without."""
-    raw = read_history(source)
-    complete = raw.without_gaps(kind.history_columns(raw))
-    first_hour = int((complete.start - raw.start) // HOUR)
-    period = raw.between(first_hour, first_hour + len(complete))
-    optional = {name: period[name] for name in kind.optional_columns if period.has(name)}
-    return History(raw.name, complete.start, {**optional, **complete.columns})
+def on_history(problem: Kind) -> OnHistory[Kind]:
+    """The part of a problem's family that fits it to a history, and replays one."""
+    module = f"windstore_env.{problem.family}.on_history"
+    if find_spec(module) is None:
+        raise InputError(f"{type(problem).__name__} runs on its built-in model only: leave out the history.")
+    return import_module(module).on_history(problem)
+
+
+def usable_history(problem: Problem, source: Any) -> History:
+    """Hourly: the columns that a problem needs, without gaps, and beside them those it can do without."""
+    raw = read_history(source).hourly()
+    family = on_history(problem)
+    complete = raw.without_gaps(family.columns(raw))
+    first_step = raw.index_of(complete.start)
+    period = raw.between(first_step, first_step + len(complete))
+    optional = {name: period[name] for name in family.optional_columns if period.has(name)}
+    return replace(complete, columns={**optional, **complete.columns})
+
+
+def fit_before(kind: type[Kind], history: History, step: int, settings: Mapping[str, Any]) -> Kind:
+    """A problem fitted to what was known, as this step began, of the steps before it."""
+    family = on_history(kind.create(settings))
+    known = family.calendar.known_at(history, history.start + step * history.step)
+    return family.fit(known.before(step), settings)
 
 
 def case_of(env: Any) -> Case:
@@ -123,10 +142,11 @@ def case_of(env: Any) -> Case:
 
 
 def placed_case(
-    problem: Problem, history: History, first_hour: int, settings: Mapping[str, Any] | None
+    problem: Problem, history: History, first_step: int, settings: Mapping[str, Any] | None
 ) -> Case:
-    placed = problem.for_period(history.times[first_hour], len(history) - first_hour)
-    return Case(placed, Trading(history, first_hour, placed.replay(history, first_hour), settings))
+    placed = on_history(problem).placed(history.times[first_step], len(history) - first_step)
+    replay = on_history(placed).replay(history, first_step)
+    return Case(placed, Trading(history, first_step, replay, settings))
 
 
 def _saved(kind: type[Problem], env_id: str, model: str | Path | Problem) -> Problem:
@@ -136,11 +156,11 @@ def _saved(kind: type[Problem], env_id: str, model: str | Path | Problem) -> Pro
     return problem
 
 
-def _first_hour(history: History, trade_from: Any) -> int:
+def _first_step(history: History, trade_from: Any) -> int:
     if trade_from is None:
         return len(history) // 2
-    first_hour = int((parse_hour(trade_from) - history.start) // HOUR)
-    if not 0 <= first_hour < len(history):
+    first_step = history.index_of(parse_hour(trade_from))
+    if not 0 <= first_step < len(history):
         first, last = format_times(history.times[[0, -1]])
         raise InputError(f"Cannot trade from {trade_from}: {history.name} runs from {first} to {last}.")
-    return first_hour
+    return first_step

@@ -8,10 +8,12 @@ import numpy as np
 
 from windstore_env import spaces
 from windstore_env.case import build_case
+from windstore_env.core.channels import Row
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import SEED_LIMIT, Noise
 from windstore_env.core.ops import FLOATS, Array, Values
 from windstore_env.core.rendering import RENDER_METADATA, Recording
+from windstore_env.core.rollout import not_finite
 from windstore_env.core.scenarios import Scenarios
 
 # Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
@@ -41,7 +43,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         self._seed: int | None = None
         self._episode = 0
         self._drawn: tuple[range, Scenarios] | None = None
-        self._rows: list[tuple[float, ...]] = []
+        self._rows: list[Row] = []
         self._state: Values = ()
         self._step = self._last_step = self.case.steps
 
@@ -72,7 +74,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         for index, entry in enumerate(entries):
             if not -1.0 <= entry <= 1.0:
                 if not math.isfinite(entry):
-                    raise spaces.not_finite(action)
+                    raise not_finite(action)
                 entries[index] = math.copysign(1.0, entry)
 
         self._state, cash, info = problem.transition(self._state, self._rows[step], entries, FLOATS)
@@ -87,7 +89,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
     def render(self) -> Any:
         return None if self._recording is None else self._recording.frame(0)
 
-    def _scenario(self, seed: int, episode: int) -> list[tuple[float, ...]]:
+    def _scenario(self, seed: int, episode: int) -> list[Row]:
         if self._drawn is None or episode not in self._drawn[0]:
             # The batches double in size, so that a caller who seeds every episode pays for no others.
             ahead = range(episode, episode + 1 + min(episode, STEPS_AHEAD // self._last_step))

@@ -1,7 +1,6 @@
 """The environment ids, and the problem behind each."""
 
 import importlib
-from types import ModuleType
 
 import gymnasium
 
@@ -43,8 +42,3 @@ def problem_class(env_id: str) -> type[Problem]:
 def env_id_of(problem: Problem) -> str:
     target = f"{type(problem).__module__}:{type(problem).__name__}"
     return next(env_id for env_id, known in PROBLEMS.items() if known == target)
-
-
-def family_module(package: str, problem: Problem) -> ModuleType:
-    """The module of `package` that serves this problem, such as `windstore_baselines.wst`."""
-    return importlib.import_module(f"{package}.{problem.family}")

@@ -8,10 +8,10 @@ from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 
 from windstore_agents.aids.base import ChosenAids
-from windstore_env import spaces
 from windstore_env.case import case_of
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import FLOATS, Array
+from windstore_env.core.rollout import action_columns
 
 Step = tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]
 
@@ -66,7 +66,7 @@ class ActionMap(_Aid):
     def step(self, action: Array) -> Step:
         if not self._observed:
             raise gymnasium.error.ResetNeeded("Call reset() before step().")
-        choice = spaces.action_columns(np.asarray(action)[None], 1, self._aids.choice_size)[:, 0].tolist()
+        choice = action_columns(np.asarray(action)[None], 1, self._aids.choice_size)[:, 0].tolist()
         return super().step(np.array(self._aids.action(self._observed, choice, FLOATS), np.float32))
 
 

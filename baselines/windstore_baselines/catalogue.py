@@ -8,8 +8,9 @@ from typing import Any
 from windstore_baselines.solution import Solution
 from windstore_env.case import case_of
 from windstore_env.core.errors import unknown_name
-from windstore_env.core.problem import Problem
-from windstore_env.registry import env_id_of, family_module
+from windstore_env.core.problem import Problem, family_module
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.registry import env_id_of
 
 NO_STORAGE = "no-storage"
 PERFECT_FORESIGHT = "perfect-foresight"
@@ -52,8 +53,23 @@ def solve(env: Any, method: str | None = None, **options: Any) -> Solution:
     return catalogue.methods[method](problem, **options) if options else _solved(problem, method)
 
 
+def solve_once(problem: Problem, method: str) -> Solution:
+    """For one of many fits or sizes, whose tables `solve` would keep to no purpose."""
+    return catalogue_of(problem).methods[method](problem)
+
+
+def foresight_on(problem: Problem, scenario: Scenarios) -> tuple[float, float]:
+    """What perfect foresight earns on a history, with the battery and without it.
+
+    Their difference is the storage value there: in a contract market foresight is worth much on its own.
+    """
+    solutions = (solve(each, PERFECT_FORESIGHT) for each in (problem, problem.without_storage()))
+    with_storage, without = (float(solution.profits(scenario, 1.0)[0]) for solution in solutions)
+    return with_storage, without
+
+
 def _solved(problem: Problem, method: str) -> Solution:
-    solution = _kept.pop((problem, method), None) or catalogue_of(problem).methods[method](problem)
+    solution = _kept.pop((problem, method), None) or solve_once(problem, method)
     held_bytes = solution.held_bytes
     for count, (key, earlier) in enumerate(reversed(_kept.copy().items()), 2):
         held_bytes += earlier.held_bytes

@@ -10,9 +10,9 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
 from windstore_env.core.policy import Policy
-from windstore_env.core.problem import Problem
+from windstore_env.core.problem import Problem, scenario_batches
 from windstore_env.core.rollout import policy_profits
-from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import Estimate, mean_of
 
 # exact: computed to the solver's stated tolerance. estimate: simulated. bound: no policy earns more.

@@ -12,8 +12,8 @@ from windstore_agents.aids.policy import AidedPolicy
 from windstore_agents.learners.settings import AGENTS, settings_for
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.core.ops import Array
-from windstore_env.core.problem import Problem
-from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.problem import Problem, scenario_batches
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import Estimate, interval_half_width, mean_of, share_captured
 from windstore_eval.scoring.evaluation import affordable_episodes
 from windstore_eval.scoring.policies import profits_of

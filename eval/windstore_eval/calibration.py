@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windstore_env.case import usable_history
+from windstore_env.case import fit_before, placed_case, usable_history
+from windstore_env.core.channels import named_row
 from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import ARRAYS, Array
 from windstore_env.core.problem import Problem
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.history import History
-from windstore_env.history.calendar import HOUR, format_times, parse_hour
+from windstore_env.history.times import format_times, parse_hour
 from windstore_env.registry import env_id_of, problem_class
 
 # The fit uses every hour, and the comparison the last of them.
@@ -67,23 +68,22 @@ def calibrate(env_id: str, history: Any, settings: Mapping[str, Any], before: An
     """Fit to all of a history, or to its hours `before` a date."""
     kind = problem_class(env_id)
     # A bad setting is refused before the file is read.
-    kind.create(settings)
-    past = usable_history(kind, history)
+    past = usable_history(kind.create(settings), history)
     if before is not None:
-        hours = int((parse_hour(before) - past.start) // HOUR)
+        hours = past.index_of(parse_hour(before))
         if hours <= 0:
             raise InputError(
                 f"{past.name} starts at {format_times(past.start)}: it has no hours before {before}."
             )
         past = past.before(hours)
-    problem = kind.fit(past, settings)
+    problem = fit_before(kind, past, len(past), settings)
 
-    first_hour = max(len(past) - _MOST_HOURS_COMPARED, 0)
-    placed = problem.for_period(past.times[first_hour], len(past) - first_hour)
     with warnings.catch_warnings():
         # They speak of traded hours, and nothing is traded here.
         warnings.simplefilter("ignore", WindstoreWarning)
-        data = _given(placed, placed.replay(past, first_hour).scenario)
+        case = placed_case(problem, past, max(len(past) - _MOST_HOURS_COMPARED, 0), None)
+    placed = case.problem
+    data = _given(placed, case.scenarios(Noise.of(0, 0)))
     count = max(_SIMULATED_STEPS // placed.steps, 2)
     model = _given(placed, placed.sample(Noise.of(0, np.arange(count))))
     shown = [name for name in data if name in model and np.ptp(data[name].values) > 0]
@@ -95,7 +95,7 @@ def calibrate(env_id: str, history: Any, settings: Mapping[str, Any], before: An
 def _given(problem: Problem, scenarios: Scenarios) -> dict[str, Paths]:
     """The plotted quantities that no action changes: wind and prices, whatever a family calls them."""
     shape, size = (scenarios.steps, scenarios.count), scenarios.steps * scenarios.count
-    now = [values[:-1].ravel() for values in scenarios.channels.values()]
+    now = named_row({name: values[:-1].ravel() for name, values in scenarios.channels.items()})
 
     def info_after(*actions: float) -> dict[str, Array]:
         state = problem.initial_state(now)

@@ -12,23 +12,21 @@ from windstore_env.case import Case
 from windstore_env.core.errors import InputError
 from windstore_env.core.files import check_writable
 from windstore_env.core.noise import checked_seed
-from windstore_env.core.problem import Problem
-from windstore_env.core.rollout import dispatch
-from windstore_env.core.scenarios import Scenarios, checked_episodes, scenario_batches
-from windstore_env.model_file import problem_to_dict
-from windstore_env.registry import env_id_of, family_module
+from windstore_env.core.problem import Problem, family_module, scenario_batches
+from windstore_env.core.rollout import Episodes
+from windstore_env.core.scenarios import Scenarios, checked_episodes
+from windstore_env.registry import env_id_of
 from windstore_eval.backtesting.trading import backtest
-from windstore_eval.report import Chart, Section, Table, history, provenance, scores, write_report
+from windstore_eval.findings import Findings
+from windstore_eval.report import Chart, Section, history, provenance, scores
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
-from windstore_eval.result_file import save_result
 from windstore_eval.scoring.evaluation import evaluate
 from windstore_eval.scoring.policies import can_act, checked_policies, plant_of, solved
 from windstore_train import load_run, train
 from windstore_train.jobs import Job, report_progress, run_jobs
 from windstore_train.run_folder import read_run
 
-REPORT = "report.html"
 Show = Callable[[str, float], None]
 
 
@@ -49,14 +47,6 @@ class Plan:
     command: str
 
 
-@dataclass(frozen=True)
-class Findings:
-    result: dict[str, Any]
-    headline: str
-    table: Table
-    sections: list[Section]
-
-
 def compare(plan: Plan, show: Show) -> Findings:
     problem, catalogue = plan.case.problem, catalogue_of(plan.case.problem)
     leading = catalogue.leading_on_history if plan.case.trading else catalogue.leading
@@ -73,15 +63,12 @@ def compare(plan: Plan, show: Show) -> Findings:
         checked_episodes(plan.episodes)
     check_writable(plan.out)
 
-    # First, as a problem that is too large is refused here, and kernels compile once for all workers.
-    show("Solving", 0.0)
-    for method in (catalogue.optimum, NO_STORAGE):
-        if plan.case.trading:
-            # A backtest solves its own fits, so a year's table need not be kept beside the workers'.
-            catalogue.methods[method](problem)
-        else:
-            solve(problem, method)
-    show("Solving", 1.0)
+    if not plan.case.trading:
+        # First, as a problem that is too large is refused here, and kernels compile once for all workers.
+        show("Solving", 0.0)
+        solve(problem)
+        solve(problem, NO_STORAGE)
+        show("Solving", 1.0)
     policies |= _trained(plan, agent_settings, show)
     findings = (_on_history if plan.case.trading else _on_model)(plan, policies, show)
 
@@ -89,9 +76,7 @@ def compare(plan: Plan, show: Show) -> Findings:
     used = {f"Parameters of {env_id_of(problem)}": problem}
     used_by_agents = {f"Settings of {agent}": read_run(plan.out / agent).settings for agent in plan.agents}
     last = provenance({"Command": plan.command, "Seed": plan.seed}, {**used, **used_by_agents})
-    title = f"{env_id_of(problem)} on {plan.case.trading.history.name if plan.case.trading else 'its model'}"
-    save_result(plan.out, "compare", {**findings.result, "problem": problem_to_dict(problem)})
-    write_report(plan.out / REPORT, title, findings.headline, [*findings.sections, last])
+    findings.save(plan.out, "compare", plan.case, "", last)
     show("Writing the report", 1.0)
     return findings
 
@@ -159,15 +144,19 @@ def _on_history(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
 
 
 def _learning(plan: Plan, order: list[str]) -> list[Chart]:
+    if not plan.agents:
+        return []
     runs = {agent: read_run(plan.out / agent) for agent in plan.agents}
     ceiling = "upper bound" if solve(plan.case.problem).kind == "bound" else "optimum"
-    return [learning_chart(runs, order, ceiling)] if runs else []
+    return [learning_chart(runs, order, ceiling)]
 
 
 def _dispatch_section(problem: Problem, policies: Mapping[str, Any], seed: int) -> Section:
     whole = next(scenario_batches(problem, 1, seed))
     days = Scenarios({name: values[: steps_shown(problem) + 1] for name, values in whole.channels.items()})
-    records = {name: dispatch(plant_of(policy, problem), policy, days) for name, policy in policies.items()}
+    records = {
+        name: Episodes(plant_of(policy, problem), days).dispatch(policy) for name, policy in policies.items()
+    }
     return Section("Dispatch", dispatch_chart(problem, records, "The start of the first scenario."))
 
 

@@ -1,13 +1,11 @@
 """The training loop: learn for a round, validate, log, and save a whole checkpoint."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from windstore_agents.aids.policy import AidedPolicy
@@ -18,6 +16,7 @@ from windstore_agents.learners.sb3_learners import PPOLearner, SACLearner
 from windstore_env.case import Case
 from windstore_env.core.errors import InputError
 from windstore_train.array_file import read_arrays, write_arrays
+from windstore_train.jobs.runner import one_torch_thread
 from windstore_train.run_folder import CHECKPOINT, POLICY, TENSORBOARD, Run, Validation
 from windstore_train.validation import Validator
 
@@ -37,7 +36,7 @@ def train_in_rounds(
     progress: Callable[[int, int, float | None], None] | None,
 ) -> None:
     settings = run.settings
-    with _one_thread():
+    with one_torch_thread():
         learner = LEARNERS[run.agent](learning, settings, run.seed)
         best = _restore(run, learner, folder) if run.curve else None
         run.write(folder)
@@ -105,14 +104,3 @@ def _restore(run: Run, learner: Learner, folder: Path) -> Network:
         return Network.from_arrays(best)
     except (KeyError, ValueError, TypeError, RuntimeError):
         raise InputError(f"{folder / CHECKPOINT} is damaged or is from another run: train again.") from None
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Faster for networks this small, and sums come out the same on any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

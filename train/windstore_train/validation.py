@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
+from windstore_baselines.catalogue import NO_STORAGE, foresight_on, solve
 from windstore_env.case import Case, placed_case
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise, reserved_seed
@@ -13,7 +13,7 @@ from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import policy_profits
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.core.statistics import storage_adds_value
+from windstore_env.core.statistics import storage_value
 
 _VALIDATION_STEPS = 100_000
 _VALIDATION_SHARE_OF_HISTORY = 0.2
@@ -43,15 +43,16 @@ def split_model(problem: Problem) -> tuple[Case, Validator]:
         float(solve(problem, method).profits(scenarios, problem.discount).mean())
         for method in (None, NO_STORAGE)
     )
-    storage_value = best - without if storage_adds_value(best, without) else None
-    return Case(problem), Validator(problem, scenarios, problem.discount, without, storage_value)
+    return Case(problem), Validator(
+        problem, scenarios, problem.discount, without, storage_value(best, without)
+    )
 
 
 def split_history(case: Case) -> tuple[Case, Validator]:
     """The hours before trading starts: the earlier ones to learn from, and the latest to validate on."""
     if case.trading is None:
         raise InputError("Training on a history needs one: give a history.")
-    past = case.trading.history.before(case.trading.first_hour)
+    past = case.trading.history.before(case.trading.first_step)
     if len(past) < MIN_HISTORY_HOURS:
         raise InputError(
             f"Training on a history needs {MIN_HISTORY_HOURS} hours before trading starts, and {past.name} "
@@ -60,16 +61,8 @@ def split_history(case: Case) -> tuple[Case, Validator]:
     cut = len(past) - int(_VALIDATION_SHARE_OF_HISTORY * len(past))
     held_out = placed_case(case.problem, past, cut, None)
     problem, scenario = held_out.problem, held_out.scenarios(Noise.of(0, 0))
-    without, foresight, foresight_without = (
-        float(solve(which, method).profits(scenario, 1.0)[0])
-        for which, method in (
-            (problem, NO_STORAGE),
-            (problem, PERFECT_FORESIGHT),
-            (problem.without_storage(), PERFECT_FORESIGHT),
-        )
-    )
-    storage_value = (
-        foresight - foresight_without if storage_adds_value(foresight, foresight_without) else None
-    )
+    without = float(solve(problem, NO_STORAGE).profits(scenario, 1.0)[0])
     learning = placed_case(case.problem, past.before(cut), 0, None)
-    return learning, Validator(problem, scenario, 1.0, without, storage_value)
+    return learning, Validator(
+        problem, scenario, 1.0, without, storage_value(*foresight_on(problem, scenario))
+    )

@@ -17,11 +17,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 from pydantic import model_validator
 
 from windstore_env.contracts.market import Market
+from windstore_env.core.battery import Battery
+from windstore_env.core.channels import Row, places_of
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
-from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.problem import Observed, Outcome, Panel, Problem
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.history.calendar import TimeZone
+from windstore_env.history.times import TimeZone
 
 MAX_DELAY = 168
 MAX_STEPS = 10 * 8784
@@ -89,6 +91,9 @@ class ContractMarket(Problem):
     charge_efficiency: float = parameter(1.0, "", "Share of the energy drawn that is stored", gt=0, le=1)
     discharge_efficiency: float = parameter(1.0, "", "Share of a discharge that arrives", gt=0, le=1)
     ramp: float = parameter(1.0, "per step", "Largest move, as a share of the capacity (R)", ge=0, le=1)
+    storage_hours: float | None = parameter(
+        None, "h", "Time to fill or empty the battery, in place of ramp", added=True, gt=0, le=1e9
+    )
     margin: float = parameter(0.0, "", "Share of the capacity left unused at each end (ε/B)", ge=0, le=0.5)
     wear_per_mwh: float = parameter(0.0, "per MWh", "Cost of each MWh taken from the battery", ge=0, le=1e9)
     discount: float = parameter(0.99, "per step", "Discount factor (β)", gt=0, lt=1)
@@ -106,6 +111,18 @@ class ContractMarket(Problem):
                 "kept each step, such as 0.99, not an interest rate"
             )
         return self
+
+    @model_validator(mode="after")
+    def _one_power_limit(self) -> Self:
+        if self.storage_hours is not None and self.ramp < 1:
+            raise ValueError("storage_hours and ramp both limit the battery's power: give one of them")
+        return self
+
+    def replace(self, /, **changes: Any) -> Self:
+        """A new power limit lifts the old one, whichever way that was given."""
+        if "ramp" in changes or changes.get("storage_hours") is not None:
+            changes = {"ramp": 1.0, "storage_hours": None, **changes}
+        return super().replace(**changes)
 
     @property
     def steps(self) -> int:
@@ -138,20 +155,32 @@ class ContractMarket(Problem):
         return self.storage_mwh - 2 * self.floor_mwh
 
     @cached_property
+    def move_share(self) -> float:
+        """The largest move in a step, as a share of the capacity."""
+        return self.ramp if self.storage_hours is None else min(self.step_hours / self.storage_hours, 1.0)
+
+    @cached_property
     def rate_mwh(self) -> float:
         """The most that the level can change in a step."""
-        return min(self.ramp * self.storage_mwh, self.usable_mwh)
+        return min(self.move_share * self.storage_mwh, self.usable_mwh)
 
     @property
-    def power_mw(self) -> float:
-        return self.ramp * self.storage_mwh / self.step_hours
+    def battery(self) -> Battery:
+        losses = self.charge_efficiency, self.discharge_efficiency
+        power_mw = self.move_share * self.storage_mwh / self.step_hours
+        return Battery(self.storage_mwh, power_mw, self.wear_per_mwh, *losses)
 
-    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
-        return {"ramp": min(power_mw * self.step_hours / energy_mwh, 1.0)} if energy_mwh > 0 else {}
+    def power_settings(self, storage_hours: float) -> dict[str, Any]:
+        return {"storage_hours": storage_hours, "ramp": 1.0}
 
     @cached_property
     def lossless(self) -> bool:
-        return self.charge_efficiency == self.discharge_efficiency == 1
+        return self.battery.lossless
+
+    @cached_property
+    def places(self) -> dict[str, Any]:
+        """Where each entry lies in the observation."""
+        return places_of(entry.name for entry in self.observed)
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -170,8 +199,8 @@ class ContractMarket(Problem):
     def ledger(self, scenarios: Scenarios) -> Ledger: ...
 
     @abstractmethod
-    def _terms(self, now: Values) -> tuple[Value, Value, Value, Value]:
-        """The wind, and the buying, selling and first forward prices that settle this step."""
+    def _prices(self, now: Row) -> tuple[Value, Value, Value]:
+        """The buying, selling and first forward prices that settle this step."""
 
     def imbalance_prices(self, price: Value) -> tuple[Value, Value]:
         """The buying and selling prices that follow from one price. Buying is never the cheaper."""
@@ -182,23 +211,20 @@ class ContractMarket(Problem):
         """Whether contracts are made at this step."""
         return (step_of_day + self.delay) % self.bids == 0
 
-    def initial_state(self, now: Values) -> Values:
+    def initial_state(self, now: Row) -> Values:
         return (self.floor_mwh, *[0.0] * self.queue_length)
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
-        return (*state, *now)
+    def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
+        level, *queue = state
+        due = queue[0]
+        *bids, level_action = action
+        buy_price, sell_price, forward_price = self._prices(now)
+        next_queue, contracted, cash = self._contract(queue, now, bids, forward_price, xp)
 
-    def transition(
-        self, state: Values, now: Values, action: Values, xp: Ops
-    ) -> tuple[Values, Value, dict[str, Value]]:
-        level, due = state[0], state[1]
-        wind, buy_price, sell_price, forward_price = self._terms(now)
-        queue, contracted, cash = self._contract(state, now, action, forward_price, xp)
-
-        next_level = (action[-1] + 1.0) * (0.5 * self.usable_mwh)
+        next_level = (level_action + 1.0) * (0.5 * self.usable_mwh)
         if self.margin:
             next_level = next_level + self.floor_mwh
-        if self.ramp < 1:
+        if self.move_share < 1:
             next_level = xp.clip(next_level, level - self.rate_mwh, level + self.rate_mwh)
         released = level - next_level
         discharged = xp.maximum(released, 0.0)
@@ -206,7 +232,7 @@ class ContractMarket(Problem):
         if not self.lossless:
             released = discharged * self.discharge_efficiency - charged / self.charge_efficiency
 
-        imbalance = wind - due + released
+        imbalance = now.wind_mwh - due + released
         # With buying the dearer, the lesser product is the one that applies.
         cash = cash + xp.minimum(buy_price * imbalance, sell_price * imbalance)
         if self.wear_per_mwh:
@@ -214,23 +240,25 @@ class ContractMarket(Problem):
         info = {
             "buy_price": buy_price,
             "sell_price": sell_price,
-            "wind_mwh": wind,
+            "wind_mwh": now.wind_mwh,
             "contracted_mwh": contracted,
             "delivered_mwh": due,
             "charged_mwh": charged,
             "discharged_mwh": discharged,
             "curtailed_mwh": 0.0,
             "imbalance_mwh": imbalance,
+            "signed_imbalance_mwh": imbalance,
             "level_mwh": next_level,
         }
-        return (next_level, *queue), cash, info
+        return (next_level, *next_queue), cash, info
 
     def _contract(
-        self, state: Values, now: Values, action: Values, forward_price: Value, xp: Ops
+        self, queue: Values, now: Row, bids: Values, forward_price: Value, xp: Ops
     ) -> tuple[Values, Value, Value]:
         """The next queue, the energy newly contracted, and what is paid for it."""
-        contract = (action[0] + 1.0) * (0.5 * self.max_contract_mwh)
-        return (*state[2:], contract), contract, forward_price * contract
+        (bid,) = bids
+        contract = (bid + 1.0) * (0.5 * self.max_contract_mwh)
+        return (*queue[1:], contract), contract, forward_price * contract
 
     def action_for(self, contracts_mwh: Values | Array, next_level_mwh: Value) -> Values:
         """The action, before clipping to [-1, 1], for `bids` contracts and a level."""

@@ -1,7 +1,7 @@
 """Fitting the contract markets to the past of a history."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -9,24 +9,18 @@ from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.contracts.profiles import BUY_SHARE, FORWARD_SHARE, SELL_SHARE, WIND_SHARE
-from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.history import History
-from windstore_env.history.calendar import local_calendar
 
-MIN_FIT_HOURS = 7 * 24
 YEARLY_INTEREST = 0.05
 # The discrete prices are the means of the blocks between these quantiles, as dear blocks are rare.
 _PRICE_QUANTILES = (0.6, 0.9)
 # A round unit of wind energy is likely to divide the battery too, which keeps `dp` small.
 _ROUND_NUMBERS = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
-Hourly = TypeVar("Hourly", bound=HourlyMarket)
 
-
-def fit_continuous(kind: type[Hourly], past: History, settings: Mapping[str, Any]) -> Hourly:
-    chosen = kind.create(settings)
-    hour = _hour_of_day(past, chosen)
+def fit_continuous(chosen: HourlyMarket, past: History, hour: Array) -> HourlyMarket:
+    """`hour` is each step's hour of the day."""
 
     def profile(values: Array, share: float, spread_of: Array) -> tuple[list[float], list[float]]:
         means = [float(values[hour == each].mean()) for each in range(24)]
@@ -43,13 +37,13 @@ def fit_continuous(kind: type[Hourly], past: History, settings: Mapping[str, Any
         ("sell", sell, SELL_SHARE, sell if real_time is None else real_time),
     ):
         fitted[f"price.{name}_mean"], fitted[f"price.{name}_deviation"] = profile(values, share, spread_of)
-    return chosen.replace(**fitted).replace(**settings)
+    return chosen.replace(**fitted)
 
 
-def fit_discrete(past: History, settings: Mapping[str, Any]) -> TwoSettlement:
-    chosen = TwoSettlement.create(settings)
+def fit_discrete(
+    chosen: TwoSettlement, past: History, hour: Array, settings: Mapping[str, Any]
+) -> TwoSettlement:
     hours = 24 // chosen.period
-    hour = _hour_of_day(past, chosen)
     starts = np.flatnonzero(hour[: len(hour) - hours + 1] % hours == 0)
     block, rows = hour[starts] // hours, starts[:, None] + np.arange(hours)
     wind, price = np.maximum(past["wind_mw"], 0)[rows].sum(axis=1), past["day_ahead_price"][rows].mean(axis=1)
@@ -77,7 +71,7 @@ def fit_discrete(past: History, settings: Mapping[str, Any]) -> TwoSettlement:
         "price_levels": price_levels,
         "price_probabilities": chances(groups, price_levels),
     }
-    return chosen.replace(**fitted, **_real_terms(chosen, past)).replace(**settings)
+    return chosen.replace(**fitted, **_real_terms(chosen, past))
 
 
 def imbalance_prices(problem: ContractMarket, history: History) -> tuple[Array, Array]:
@@ -92,17 +86,8 @@ def _real_terms(problem: ContractMarket, past: History) -> dict[str, float]:
     hours = problem.step_hours
     return {
         "discount": (1 + YEARLY_INTEREST) ** (-hours / 8766),
-        "max_contract_mwh": (max(float(past["wind_mw"].max()), 0.0) + problem.power_mw) * hours,
+        "max_contract_mwh": (max(float(past["wind_mw"].max()), 0.0) + problem.battery.power_mw) * hours,
     }
-
-
-def _hour_of_day(past: History, problem: ContractMarket) -> Array:
-    if len(past) < MIN_FIT_HOURS:
-        raise InputError(
-            f"Fitting needs at least {MIN_FIT_HOURS} hours, and {past.name} has {len(past)} before trading "
-            "starts. Trade from a later date, or give a longer history."
-        )
-    return local_calendar(past.times, problem.timezone).hour_of_day
 
 
 def _round(value: float) -> float:

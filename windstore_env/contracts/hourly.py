@@ -4,9 +4,8 @@ A scenario's channels are the observed ones, then those that settle the step, wh
 """
 
 import math
-from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import field_validator
@@ -14,22 +13,21 @@ from pydantic import field_validator
 from windstore_env.contracts.base import MAX_DELAY, ContractMarket, Ledger, Observation, Outlook
 from windstore_env.contracts.market import PRICE_REACH, ContinuousMarket, Normal
 from windstore_env.contracts.profiles import PriceProfile, WindProfile
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
 from windstore_env.core.problem import Observed
-from windstore_env.core.scenarios import Replay, Scenarios
-from windstore_env.history import History
+from windstore_env.core.scenarios import Scenarios
 
 _OUTLOOK_HOURS = 36
-# The step of the day, the wind and the two imbalance prices come before the forward prices.
-FIRST_FORWARD = 4
+# The observation's entries in the order of `Observation` and `Outlook`.
+_VIEW = "level_mwh", "contract_mwh", "step_of_day", "wind_mwh", "buy_price", "sell_price", "forward_price"
+_OUTLOOK = "wind_spread", "buy_shift", "sell_shift", "expected_wind_mwh", "expected_price"
 
 
 class HourlyMarket(ContractMarket):
     """A contract market with uniform wind and normal prices."""
-
-    optional_columns: ClassVar[tuple[str, ...]] = ("wind_forecast_mw",)
 
     storage_mwh: float = parameter(100.0, "MWh", "Energy capacity of the battery (B)", ge=0, le=1e7)
     max_contract_mwh: float = parameter(200.0, "MWh", "Largest contract for one step (S)", ge=0, le=1e10)
@@ -92,20 +90,16 @@ class HourlyMarket(ContractMarket):
             ranges |= {f"expected_price_{lead}": (low, high) for lead in leads}
         return (*self._observed_state(), *(Observed(name, *ends, True) for name, ends in ranges.items()))
 
-    def view(self, observed: Values | Array) -> Observation:
-        columns: Any = observed
-        contracts, now = columns[1 : self.queue_length + 1], columns[self.queue_length + 1 :]
-        forward, rest = now[FIRST_FORWARD : FIRST_FORWARD + self.bids], now[FIRST_FORWARD + self.bids :]
-        end = 3 + self.outlook_steps
-        outlook = Outlook(rest[0], rest[1], rest[2], rest[3:end], rest[end:]) if self.outlook else None
-        return Observation(columns[0], contracts, now[0], now[1], now[2], now[3], forward, (), outlook)
+    def view(self, observed: Any) -> Observation:
+        at = self.places
+        outlook = Outlook._make(observed[at[name]] for name in _OUTLOOK) if self.outlook else None
+        return Observation._make((*(observed[at[name]] for name in _VIEW), (), outlook))
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
+    def observe(self, state: Values, now: Row, xp: Ops) -> Values:
         return (*state, *now[: self._seen])
 
-    def _terms(self, now: Values) -> tuple[Value, Value, Value, Value]:
-        seen = self._seen
-        return now[1], now[seen], now[seen + 1], now[seen + 2]
+    def _prices(self, now: Row) -> tuple[Value, Value, Value]:
+        return now.settled_buy_price, now.settled_sell_price, now.paid_0
 
     def sample(self, noise: Noise) -> Scenarios:
         market, rows = self.market, self.steps + 1
@@ -149,34 +143,6 @@ class HourlyMarket(ContractMarket):
         paid = [scenarios[f"paid_{k}"][:-1] for k in range(self.bids)]
         return Ledger(
             wind, buy, sell, paid, bidding > 0, (clock_step.cumsum(axis=0) - clock_step).astype(int)
-        )
-
-    @classmethod
-    def history_columns(cls, history: History) -> tuple[str, ...]:
-        two_prices = history.has("up_price") and history.has("down_price")
-        if two_prices or not history.has("real_time_price"):
-            imbalance = [history.first_of(name, "real_time_price") for name in ("up_price", "down_price")]
-        else:
-            imbalance = ["real_time_price"]
-        return history.first_of("wind_mw"), history.first_of("day_ahead_price"), *imbalance
-
-    @classmethod
-    def fit(cls, past: History, settings: Mapping[str, Any]) -> Self:
-        from windstore_env.contracts import fitting
-
-        return fitting.fit_continuous(cls, past, settings)
-
-    def replay(self, history: History, first_hour: int) -> Replay:
-        from windstore_env.contracts import replaying
-
-        return replaying.replay_continuous(self, history, first_hour)
-
-    def history_caveats(self, history: History) -> tuple[str, ...]:
-        if self.block_hours == 1:
-            return ()
-        return (
-            f"The wind of each {self.block_hours}-hour block is known at its start, and surplus and "
-            "shortfall cancel within it.",
         )
 
 

@@ -5,7 +5,6 @@ price at which the contract now due was sold, so its observation holds each queu
 `DayAhead` makes one contract every step, and `DayAheadAuction` a whole day's at once.
 """
 
-from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -14,14 +13,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from windstore_env.contracts.base import MAX_DELAY, ContractMarket, Ledger, Observation
-from windstore_env.contracts.hourly import FIRST_FORWARD, HourlyMarket
+from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.market import DiscreteMarket, Points
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
 from windstore_env.core.problem import Observed
-from windstore_env.core.scenarios import Replay, Scenarios
-from windstore_env.history import History
+from windstore_env.core.scenarios import Scenarios
 
 _Table = tuple[tuple[Annotated[float, Field(ge=0, le=1)], ...], ...]
 
@@ -85,15 +84,16 @@ class TwoSettlement(ContractMarket):
             ),
         )
 
-    def view(self, observed: Values | Array) -> Observation:
-        level, contracts, now = observed[0], observed[1 : self.delay + 1], observed[self.delay + 1 :]
-        buy, sell = self.imbalance_prices(now[3])
-        parts: tuple[Any, ...] = (level, contracts, now[0], now[1], buy, sell, now[2:3], now[3:])
-        return Observation(*parts)
+    def view(self, observed: Any) -> Observation:
+        at = self.places
+        own = (observed[at[name]] for name in ("level_mwh", "contract_mwh", "step_of_day", "wind_mwh"))
+        imbalance_prices = self.imbalance_prices(observed[at["contract_price_0"]])
+        on_offer = observed[at["forward_price"] : at["contract_price_0"]]
+        return Observation._make((*own, *imbalance_prices, on_offer, observed[at["contract_price"]], None))
 
-    def _terms(self, now: Values) -> tuple[Value, Value, Value, Value]:
-        buy, sell = self.imbalance_prices(now[3])
-        return now[1], buy, sell, now[2]
+    def _prices(self, now: Row) -> tuple[Value, Value, Value]:
+        buy, sell = self.imbalance_prices(now.contract_price_0)
+        return buy, sell, now.forward_price
 
     def sample(self, noise: Noise) -> Scenarios:
         wind, price = _distributions(self)
@@ -116,27 +116,6 @@ class TwoSettlement(ContractMarket):
         clock = np.broadcast_to(np.arange(scenarios.steps)[:, None], wind.shape)
         return Ledger(wind, buy, sell, [paid], np.broadcast_to(True, wind.shape), clock)
 
-    @classmethod
-    def history_columns(cls, history: History) -> tuple[str, ...]:
-        return history.first_of("wind_mw"), history.first_of("day_ahead_price")
-
-    @classmethod
-    def fit(cls, past: History, settings: Mapping[str, Any]) -> "TwoSettlement":
-        from windstore_env.contracts import fitting
-
-        return fitting.fit_discrete(past, settings)
-
-    def replay(self, history: History, first_hour: int) -> Replay:
-        from windstore_env.contracts import replaying
-
-        return replaying.replay_discrete(self, history, first_hour)
-
-    def history_caveats(self, history: History) -> tuple[str, ...]:
-        return (
-            "This market is stylised: a block's wind is known at its start, a contract is paid the "
-            "day-ahead price of the block in which it is made, and imbalance is settled at mark-ups on that.",
-        )
-
 
 class DayAhead(HourlyMarket):
     """A contract every hour for delivery a day later (Chowdhury et al.)."""
@@ -155,25 +134,28 @@ class DayAheadAuction(HourlyMarket):
     def action_names(self) -> tuple[str, ...]:
         return (*(f"contract_{k}" for k in range(self.bids)), "next_level")
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
-        bidding, end = now[-2], FIRST_FORWARD + self.bids
-        offered = [price * bidding for price in now[FIRST_FORWARD:end]]
-        return (*state, *now[:FIRST_FORWARD], *offered, *now[end : self._seen])
+    def observe(self, state: Values, now: Row, xp: Ops) -> Values:
+        seen = list(now[: self._seen])
+        seen[now.places["forward_price"]] = [price * now.bidding for price in now.forward_price]
+        return (*state, *seen)
 
     def _contract(
-        self, state: Values, now: Values, action: Values, forward_price: Value, xp: Ops
+        self, queue: Values, now: Row, bids: Values, forward_price: Value, xp: Ops
     ) -> tuple[Values, Value, Value]:
-        half_cap, clock_step = now[-2] * (0.5 * self.max_contract_mwh), now[-1]
-        ahead, contracted, cash = [*state[1:], 0.0], 0.0, 0.0
-        for k, price in enumerate(now[self._seen + 2 : -2]):
-            contract = (action[k] + 1.0) * half_cap
-            ahead[self.delay + k] = ahead[self.delay + k] + contract
-            contracted, cash = contracted + contract, cash + price * contract
+        half_cap = now.bidding * (0.5 * self.max_contract_mwh)
+        due, *queue = (*queue, 0.0)
+        contracted = cash = 0.0
+        for slot, (bid, price) in enumerate(zip(bids, now.paid, strict=True), self.delay - 1):
+            contract = (bid + 1.0) * half_cap
+            queue[slot] = queue[slot] + contract
+            contracted = contracted + contract
+            cash = cash + price * contract
         if self.timezone == "UTC":
-            return ahead[1:], contracted, cash
+            return queue, contracted, cash
         # The queue follows the market's clock, so it skips an hour in spring and repeats one in autumn.
-        repeats, skips = clock_step == 0, clock_step == 2
-        choices = zip(ahead, ahead[1:], [*ahead[2:], 0.0], strict=False)
+        repeats = now.clock_step == 0
+        skips = now.clock_step == 2
+        choices = zip([due, *queue], queue, [*queue[1:], 0.0], strict=False)
         return [xp.where(repeats, a, xp.where(skips, c, b)) for a, b, c in choices], contracted, cash
 
 

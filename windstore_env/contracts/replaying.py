@@ -11,17 +11,14 @@ from windstore_env.contracts.fitting import imbalance_prices
 from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.core.errors import InputError, warn
-from windstore_env.core.ops import Array
+from windstore_env.core.ops import Array, Values
 from windstore_env.core.scenarios import Replay
 from windstore_env.history import History
-from windstore_env.history.calendar import Calendar, local_calendar
-from windstore_env.history.forecasts import forecast, hours_announced
+from windstore_env.history.calendar import Calendar
+from windstore_env.history.forecasts import MEMORY_HOURS, forecast
+from windstore_env.history.on_history import produced_mw, with_last_row
 
 MAX_LEAD_HOURS = 7 * 24
-# On the market's clock, the day before delivery.
-_WIND_FORECAST_HOUR, _DAY_AHEAD_PRICE_HOUR = 10, 13
-# Older hours have all but faded from the forecasts.
-_PAST_HOURS = 365 * 24
 _ERROR_MEMORY_HOURS, _PRICE_MEMORY_HOURS = 21 * 24, 90 * 24
 # Real errors are peaked. Near their middle they are as dense as uniform ones within this many mean errors.
 _HALF_WIDTH = 1.4
@@ -30,40 +27,43 @@ _HALF_WIDTH = 1.4
 class _Steps:
     """The traded steps of a history, each of some whole hours."""
 
-    def __init__(self, problem: ContractMarket, history: History, first_hour: int) -> None:
+    def __init__(
+        self, problem: ContractMarket, calendar: Calendar, history: History, first_step: int
+    ) -> None:
         self.hours = hours = 24 // problem.period
-        count = (len(history) - first_hour) // hours
+        count = (len(history) - first_step) // hours
         if count == 0:
             raise InputError(f"{history.name} leaves less than one step to trade: start at an earlier date.")
-        self.starts = first_hour + hours * np.arange(count)
-        self.calendar: Calendar = local_calendar(history.times, problem.timezone)
-        local_hours = self.calendar.day.astype(int) * 24 + self.calendar.hour_of_day
+        self.starts = first_step + hours * np.arange(count)
+        self.calendar = calendar
+        local = calendar.local(history.times)
+        local_hours = local.day.astype(int) * 24 + local.hour_of_day
         # Single hours follow the clock through its changes. Blocks keep their length instead.
-        first = (local_hours[first_hour] + hours // 2) // hours
-        self.clock = local_hours[first_hour:] if hours == 1 else first + np.arange(count)
+        first = (local_hours[first_step] + hours // 2) // hours
+        self.clock = local_hours[first_step:] if hours == 1 else first + np.arange(count)
         self.phase = self.clock % problem.period
 
     def mean(self, hourly: Array) -> Array:
         return hourly[self.starts[:, None] + np.arange(self.hours)].mean(axis=1)
 
 
-def replay_discrete(problem: TwoSettlement, history: History, first_hour: int) -> Replay:
-    steps = _Steps(problem, history, first_hour)
-    wind = steps.hours * steps.mean(_wind_mw(history, first_hour))
-    earlier = np.maximum(first_hour + np.arange(-problem.delay * steps.hours, 0), 0)
+def replay_discrete(problem: TwoSettlement, calendar: Calendar, history: History, first_step: int) -> Replay:
+    steps = _Steps(problem, calendar, history, first_step)
+    wind = steps.hours * steps.mean(produced_mw(history, first_step))
+    earlier = np.maximum(first_step + np.arange(-problem.delay * steps.hours, 0), 0)
     hourly = history["day_ahead_price"]
     prices = np.concatenate([hourly[earlier].reshape(problem.delay, -1).mean(axis=1), steps.mean(hourly)])
     _warn_of_arbitrage(history, prices, *problem.imbalance_prices(prices))
     prices[-problem.delay :] = 0.0
-    scenario = problem.scenarios(*(_with_last_row(values) for values in (steps.phase, wind, prices)))
+    scenario = problem.scenarios(*(with_last_row(values) for values in (steps.phase, wind, prices)))
     return Replay(history.times[steps.starts], scenario)
 
 
-def replay_continuous(problem: HourlyMarket, history: History, first_hour: int) -> Replay:
-    skipped = max(first_hour - _PAST_HOURS, 0)
-    history, first_hour = history.between(skipped, len(history)), first_hour - skipped
-    steps = _Steps(problem, history, first_hour)
-    wind_mw = _wind_mw(history, first_hour)
+def replay_continuous(problem: HourlyMarket, calendar: Calendar, history: History, first_step: int) -> Replay:
+    skipped = max(first_step - MEMORY_HOURS, 0)
+    history, first_step = history.between(skipped, len(history)), first_step - skipped
+    steps = _Steps(problem, calendar, history, first_step)
+    wind_mw = produced_mw(history, first_step)
     if history.has("up_price") and (crossed := int((history["up_price"] < history["down_price"]).sum())):
         warn(f"{history.name} has up_price below down_price in {crossed:,} hour(s): it is raised to that.")
     buy, sell = (steps.mean(prices) for prices in imbalance_prices(problem, history))
@@ -80,22 +80,26 @@ def replay_continuous(problem: HourlyMarket, history: History, first_hour: int) 
     offered = slot + problem.delay + np.arange(problem.bids)[:, None]
     paid = by_slot[offered] * bidding
 
-    seen = [steps.phase, steps.hours * steps.mean(wind_mw), buy, sell]
-    seen += list(paid / np.maximum(deliveries[offered], 1))
+    imbalance: Values = buy, sell
+    on_offer = paid / np.maximum(deliveries[offered], 1)
+    outlook = []
     if problem.outlook or not problem.prices_known:
         expected = _Expectations(problem, history, steps, wind_mw)
-        on_offer = expected.forward[problem.delay - 1 :][: problem.bids]
+        # The outlook shows the prices on offer too, where they are known.
+        expected_offer = expected.forward[problem.delay - 1 :][: problem.bids]
         if problem.prices_known:
-            on_offer[:, bidding] = np.array(seen[4:])[:, bidding]
+            expected_offer[:, bidding] = on_offer[:, bidding]
         else:
-            seen[2:] = *expected.imbalance_prices(), *on_offer
+            imbalance = expected.imbalance_prices()
+            on_offer = expected_offer
         if problem.outlook:
-            seen += [expected.wind_spread(), *expected.shifts(), *expected.wind, *expected.forward]
+            outlook = [expected.wind_spread(), *expected.shifts(), *expected.wind, *expected.forward]
+    seen = steps.phase, steps.hours * steps.mean(wind_mw), *imbalance, *on_offer, *outlook
     scenario = problem.scenarios(
-        [_with_last_row(values) for values in seen],
-        [_with_last_row(values) for values in (buy, sell, *paid)],
+        [with_last_row(values) for values in seen],
+        [with_last_row(values) for values in (buy, sell, *paid)],
         np.append(bidding, False),
-        _with_last_row(clock_step),
+        with_last_row(clock_step),
     )
     return Replay(history.times[steps.starts], scenario)
 
@@ -118,12 +122,12 @@ class _Expectations:
             return hourly[hours - 1 :, steps.starts].reshape(leads, hours, -1).mean(axis=1)
 
         announced = history.columns.get("wind_forecast_mw", np.full(len(history), np.nan))
-        wind_reach = hours_announced(steps.calendar, _WIND_FORECAST_HOUR)
+        wind_reach = steps.calendar.steps_ahead(history, "wind_forecast_mw")
         self._hourly_wind = np.maximum(forecast(wind_mw, announced, wind_reach, lead_hours), 0)
         self.wind = hours * by_step(self._hourly_wind)
 
         # No price is out before the bids for its hour are in.
-        reach = hours_announced(steps.calendar, _DAY_AHEAD_PRICE_HOUR)
+        reach = steps.calendar.steps_ahead(history, "day_ahead_price")
         until_bidding = -(steps.phase + problem.delay) % problem.bids
         reach[steps.starts] = np.minimum(reach[steps.starts], (until_bidding + problem.delay) * hours - 1)
         self.forward = by_step(forecast(self.day_ahead, self.day_ahead, reach, lead_hours))
@@ -160,20 +164,9 @@ class _Expectations:
         return (total / np.maximum(weight, 1))[self.steps.starts]
 
 
-def _wind_mw(history: History, first_hour: int) -> Array:
-    if (drawing := int((history["wind_mw"][first_hour:] < 0).sum())) > 0:
-        warn(f"{history.name} has wind_mw below zero in {drawing:,} traded hour(s): it counts as zero.")
-    return np.maximum(history["wind_mw"], 0)
-
-
 def _warn_of_arbitrage(history: History, forward: Array, buy: Array, sell: Array) -> None:
     if sell.max() >= forward.min() or forward.max() >= buy.min():
         warn(
             f"The prices of {history.name} break the papers' no-arbitrage assumption: not every day-ahead "
             "price lies between all selling and all buying prices. max_contract_mwh keeps the profit finite."
         )
-
-
-def _with_last_row(values: Array) -> Array:
-    # The row after the last step is only observed.
-    return np.append(values, values[-1])

@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -15,6 +16,12 @@ class WindstoreWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, WindstoreWarning, stacklevel=3)
+
+
+def checked_count(name: str, count: int, least: int, most: int) -> int:
+    if not isinstance(count, Integral) or not least <= int(count) <= most:
+        raise InputError(f"{name}={count!r} is not valid: give a whole number from {least:,} to {most:,}.")
+    return int(count)
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

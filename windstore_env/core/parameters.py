@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from windstore_env.core.errors import InputError, unknown_name
 
 
-def parameter(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
-    """Declare a field of `Parameters`. `limits` are pydantic's, such as `ge=0`."""
-    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **limits)
+def parameter(default: Any, unit: str, meaning: str, added: bool = False, **limits: Any) -> Any:
+    """Declare a field of `Parameters`: `added` if a release lacks it. `limits` are pydantic's, as `ge=0`."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit, "added": added}, **limits)
 
 
 class Described(NamedTuple):
@@ -51,8 +51,21 @@ class Parameters(BaseModel):
             if isinstance(value, Parameters):
                 yield from value.described(f"{prefix}{name}.")
             else:
-                extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
-                yield Described(prefix + name, value, str(extra.get("unit", "")), field.description or "")
+                yield Described(prefix + name, value, _declared(field, "unit") or "", field.description or "")
+
+    def identity(self) -> dict[str, Any]:
+        """The values that stored work is named after. An added field counts once it leaves its default."""
+        return {
+            name: getattr(self, name)
+            for name, field in type(self).model_fields.items()
+            if not _declared(field, "added") or getattr(self, name) != field.default
+        }
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # An earlier release's pickle may lack a field, and hold caches of another shape.
+        fields = type(self).model_fields
+        values = {name: state["__dict__"].get(name, field.default) for name, field in fields.items()}
+        super().__setstate__({**state, "__dict__": values})
 
     @classmethod
     def _explain(cls, error: Mapping[str, Any]) -> str:
@@ -77,6 +90,10 @@ class Parameters(BaseModel):
         nested = cls.model_fields[path[0]].annotation
         is_group = isinstance(nested, type) and issubclass(nested, Parameters)
         return nested._names_under(path[1:]) if nested and is_group else []
+
+
+def _declared(field: Any, key: str) -> Any:
+    return (field.json_schema_extra or {}).get(key)
 
 
 def _assign(values: dict[str, Any], path: list[str], value: Any) -> None:

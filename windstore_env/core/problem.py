@@ -1,21 +1,22 @@
 """What every problem provides: parameters, scenarios and one pure transition."""
 
-from __future__ import annotations
-
+import importlib
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from windstore_env.core.errors import InputError
+from windstore_env.core.battery import Battery
+from windstore_env.core.channels import Row
+from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Ops, Value, Values
 from windstore_env.core.parameters import Parameters
+from windstore_env.core.scenarios import SCORING_BATCH_EPISODES, SCORING_BATCH_STEPS, Scenarios
 
-if TYPE_CHECKING:
-    from windstore_env.core.noise import Noise
-    from windstore_env.core.scenarios import Replay, Scenarios
-    from windstore_env.history import History
+# The next state, the cash flow and the step's `info`.
+Outcome = tuple[Values, Value, dict[str, Value]]
 
 
 class Observed(NamedTuple):
@@ -39,10 +40,11 @@ class Problem(Parameters):
     """A wind farm, a battery and a market.
 
     The *state* is what actions change. The *scenario* is what they do not: the clock, wind and prices.
-    `now` is one row of it, in the order of its channels. It holds all that settles the step, and
+    `now` is one row of it, with its channels by name. It holds all that settles the step, and
     `observe` picks what may be seen before acting.
 
-    Every problem has the fields `storage_mwh` and `discount`.
+    Every problem has the fields `storage_mwh`, `wear_per_mwh` and `discount`. One whose battery is not
+    ideal has `storage_hours`, `charge_efficiency` and `discharge_efficiency` too.
     """
 
     # The name of this problem's module in each package: its methods, learning aids and plots.
@@ -50,11 +52,10 @@ class Problem(Parameters):
     # A finite horizon ends in `terminated`, an infinite one is cut by `truncated`.
     finite_horizon: ClassVar[bool]
     panels: ClassVar[tuple[Panel, ...]]
-    # Columns of a history that `fit` and `replay` use where present. Their gaps stay NaN.
-    optional_columns: ClassVar[tuple[str, ...]] = ()
 
     if TYPE_CHECKING:
         storage_mwh: float = 0.0
+        wear_per_mwh: float = 0.0
         discount: float = 1.0
 
     @property
@@ -79,52 +80,47 @@ class Problem(Parameters):
         """Draw `steps + 1` rows of wind and prices from the model; the last is only observed."""
 
     @abstractmethod
-    def initial_state(self, now: Values) -> Values:
+    def initial_state(self, now: Row) -> Values:
         """The state at reset. Plain floats serve for a batch too."""
 
-    @abstractmethod
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values: ...
+    def observe(self, state: Values, now: Row, xp: Ops) -> Values:
+        return (*state, *now)
 
     @abstractmethod
-    def transition(
-        self, state: Values, now: Values, action: Values, xp: Ops
-    ) -> tuple[Values, Value, dict[str, Value]]:
-        """The next state, the cash flow and the step's `info`, for an action within [-1, 1].
+    def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
+        """One step, for an action within [-1, 1].
 
         `info` has at least `level_mwh` (after the step), `discharged_mwh`, `curtailed_mwh` and
-        `imbalance_mwh`.
+        `signed_imbalance_mwh`: what the plant gave beyond its commitment, negative for a shortfall.
         """
 
     @property
-    def power_mw(self) -> float:
-        """The battery's power. Without a limit it can fill in one step."""
-        return self.storage_mwh / self.step_hours
+    def battery(self) -> Battery:
+        return Battery(self.storage_mwh, self.storage_mwh / self.step_hours, self.wear_per_mwh, ideal=True)
 
-    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
-        """The settings that give a battery this power: none where it has no limit."""
+    def power_settings(self, storage_hours: float) -> dict[str, Any]:
+        """The settings that make a battery which is not ideal fill in this time."""
+        return {"storage_hours": storage_hours}
+
+    @property
+    def connection_mw(self) -> float | None:
+        """What the line to the grid carries, where the problem limits that."""
+        return None
+
+    def connection_settings(self, connection_mw: float) -> dict[str, Any]:
         return {}
 
     def without_storage(self) -> Self:
         return self.replace(storage_mwh=0.0)
 
-    @classmethod
-    def history_columns(cls, history: History) -> tuple[str, ...]:
-        """The columns that `fit` and `replay` read. `History.first_of` names a missing one."""
-        raise InputError(f"{cls.__name__} runs on its built-in model only: leave out the history.")
 
-    @classmethod
-    def fit(cls, past: History, settings: Mapping[str, Any]) -> Self:
-        """Fit the model to `past`. A user's `settings` win over what is fitted."""
-        raise NotImplementedError
+def scenario_batches(problem: Problem, episodes: int, seed: int) -> Iterator[Scenarios]:
+    """The first `episodes` episodes of an environment reset with `seed`, in batches of bounded size."""
+    size = min(max(1, SCORING_BATCH_STEPS // problem.steps), SCORING_BATCH_EPISODES)
+    for first in range(0, episodes, size):
+        yield problem.sample(Noise.of(seed, np.arange(first, min(first + size, episodes))))
 
-    def history_caveats(self, history: History) -> tuple[str, ...]:
-        """What flatters this problem's result on a history, in sentences."""
-        return ()
 
-    def for_period(self, start: np.datetime64, hours: int) -> Self:
-        """This problem with its calendar set to a period that is about to be traded."""
-        return self
-
-    def replay(self, history: History, first_hour: int) -> Replay:
-        """One scenario, from `first_hour` to the end. What a row shows depends on no later news."""
-        raise NotImplementedError
+def family_module(package: str, problem: Problem) -> ModuleType:
+    """The module of `package` that serves this problem, such as `windstore_baselines.wst`."""
+    return importlib.import_module(f"{package}.{problem.family}")

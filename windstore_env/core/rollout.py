@@ -1,25 +1,37 @@
-"""Stepping a batch of scenarios through a problem's transition."""
+"""Stepping a batch of scenarios through a problem's transition, and the one loop that runs a policy."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from windstore_env.core.ops import ARRAYS, Array, Value, stack_columns
+from windstore_env.core.errors import InputError
+from windstore_env.core.ops import ARRAYS, Array, Value, Values, stack_columns
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.spaces import action_columns
+
+
+class Played(NamedTuple):
+    """One step of a policy in every episode."""
+
+    observations: Array
+    actions: Array
+    cash: Array
+    info: dict[str, Value]
 
 
 class Episodes:
-    """A batch of episodes in progress."""
+    """A batch of episodes in progress. They start as at a reset, unless a `state` is given."""
 
-    def __init__(self, problem: Problem, scenarios: Scenarios) -> None:
+    def __init__(self, problem: Problem, scenarios: Scenarios, state: Values | None = None) -> None:
         self.problem = problem
         self.scenarios = scenarios
         self.step = 0
         self.now = scenarios.row(0)
-        self.state = problem.initial_state(self.now)
+        self.state = problem.initial_state(self.now) if state is None else state
         self._action_size = len(problem.action_names)
 
     @property
@@ -36,23 +48,58 @@ class Episodes:
         self.now = self.scenarios.row(self.step)
         return cash, info
 
+    def play(self, policy: Predictor) -> Iterator[Played]:
+        """Every score, validation, backtest, plot and simulated value runs its policy here."""
+        while not self.over:
+            observations = self.observe()
+            actions, _ = policy.predict(observations, deterministic=True)
+            yield Played(observations, actions, *self.advance(actions))
+
+    def profits(self, policy: Predictor, weights: Iterable[float]) -> Array:
+        """Each episode's cash flows, added up with a weight for each step."""
+        total = np.zeros(self.scenarios.count)
+        for weight, played in zip(weights, self.play(policy), strict=True):
+            total += weight * played.cash
+        return total
+
+    def dispatch(self, policy: Predictor, steps: int | None = None) -> dict[str, Array]:
+        """Every entry of `info`, and the cash flow as `profit`, each of shape (steps, count)."""
+        shape = self.scenarios.steps if steps is None else steps, self.scenarios.count
+        record: dict[str, Array] = defaultdict(lambda: np.empty(shape))
+        for step, played in enumerate(islice(self.play(policy), steps)):
+            for name, values in {"profit": played.cash, **played.info}.items():
+                record[name][step] = values
+        return dict(record)
+
 
 def policy_profits(problem: Problem, policy: Predictor, scenarios: Scenarios, discount: float) -> Array:
     """Each scenario's discounted profit."""
-    episodes = Episodes(problem, scenarios)
-    total = np.zeros(scenarios.count)
-    for step in range(scenarios.steps):
-        cash, _ = episodes.advance(policy.predict(episodes.observe(), deterministic=True)[0])
-        total += discount**step * cash
-    return total
+    return Episodes(problem, scenarios).profits(policy, (discount**step for step in range(scenarios.steps)))
 
 
-def dispatch(problem: Problem, policy: Predictor, scenarios: Scenarios) -> dict[str, Array]:
-    """Every entry of `info`, and the cash flow as `profit`, each of shape (steps, count)."""
-    episodes = Episodes(problem, scenarios)
-    record: dict[str, Array] = defaultdict(lambda: np.empty((scenarios.steps, scenarios.count)))
-    for step in range(scenarios.steps):
-        cash, info = episodes.advance(policy.predict(episodes.observe(), deterministic=True)[0])
-        for name, values in {"profit": cash, **info}.items():
-            record[name][step] = values
-    return dict(record)
+def response(
+    problem: Problem, policy: Predictor, state: Values, now: Mapping[str, Value]
+) -> dict[str, Value]:
+    """The `info` of a policy's step from each of some situations. Any entry may be one number for all."""
+    shape = np.broadcast_shapes((2, 1), *map(np.shape, (*state, *now.values())))
+    scenarios = Scenarios({name: np.broadcast_to(values, shape) for name, values in now.items()})
+    return next(Episodes(problem, scenarios, state).play(policy)).info
+
+
+def action_columns(actions: Any, count: int, size: int) -> Array:
+    """A batch of actions as `size` contiguous columns within [-1, 1]."""
+    actions = np.asarray(actions)
+    if actions.shape != (count, size):
+        raise InputError(f"Expected actions of shape {(count, size)}, not {actions.shape}.")
+    columns = np.array(actions.T, dtype=np.float64, order="C")
+    # A NaN fails this test too.
+    if columns.min() >= -1.0 and columns.max() <= 1.0:
+        return columns
+    if not np.isfinite(columns).all():
+        index = int(np.argmin(np.isfinite(columns).all(axis=0)))
+        raise not_finite(actions[index])
+    return columns.clip(-1.0, 1.0, out=columns)
+
+
+def not_finite(action: Any) -> InputError:
+    return InputError(f"The action {action} holds a NaN or an infinity. The step was not taken.")

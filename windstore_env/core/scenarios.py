@@ -1,14 +1,14 @@
 """Paths of the clock, wind and prices, which no action changes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
+from windstore_env.core.channels import Row, row_type
 from windstore_env.core.errors import InputError
-from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
-from windstore_env.core.problem import Problem
 
 MAX_EPISODES = 1_000_000
 # Episodes times steps: what a batch environment may hold, and what scoring holds at a time.
@@ -31,12 +31,13 @@ class Scenarios:
     def __getitem__(self, name: str) -> Array:
         return self.channels[name]
 
-    def row(self, step: int) -> list[Array]:
-        return [values[step] for values in self.channels.values()]
+    def row(self, step: int) -> Row:
+        return row_type(tuple(self.channels))._make([values[step] for values in self.channels.values()])
 
-    def rows_of(self, index: int) -> list[tuple[float, ...]]:
+    def rows_of(self, index: int) -> list[Row]:
         """One scenario as plain floats, which are much faster than NumPy's one at a time."""
-        return list(zip(*(values[:, index].tolist() for values in self.channels.values()), strict=True))
+        rows = zip(*(values[:, index].tolist() for values in self.channels.values()), strict=True)
+        return list(map(tuple.__new__, repeat(row_type(tuple(self.channels))), rows))
 
     def repeated(self, count: int) -> "Scenarios":
         """A single scenario `count` times, as views that take no more memory."""
@@ -50,13 +51,6 @@ class Replay:
 
     times: Array
     scenario: Scenarios
-
-
-def scenario_batches(problem: Problem, episodes: int, seed: int) -> Iterator[Scenarios]:
-    """The first `episodes` episodes of an environment reset with `seed`, in batches of bounded size."""
-    size = min(max(1, SCORING_BATCH_STEPS // problem.steps), SCORING_BATCH_EPISODES)
-    for first in range(0, episodes, size):
-        yield problem.sample(Noise.of(seed, np.arange(first, min(first + size, episodes))))
 
 
 def checked_episodes(episodes: int) -> int:

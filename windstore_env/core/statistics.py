@@ -19,8 +19,10 @@ def mean_of(samples: Array) -> Estimate:
     return Estimate(float(samples.mean()), float(samples.std(ddof=1) / np.sqrt(len(samples))))
 
 
-def storage_adds_value(with_storage: float, without: float) -> bool:
-    return with_storage - without > _NEGLIGIBLE * max(abs(with_storage), abs(without))
+def storage_value(with_storage: float, without: float) -> float | None:
+    """What a battery adds to a profit, or None if that is nothing."""
+    added = with_storage - without
+    return added if added > _NEGLIGIBLE * max(abs(with_storage), abs(without)) else None
 
 
 def share_captured(policy: Array, no_storage: Array, optimum: Array) -> Estimate | None:
@@ -29,7 +31,7 @@ def share_captured(policy: Array, no_storage: Array, optimum: Array) -> Estimate
     All three earned their profits on the same scenarios, so the wind's own luck cancels. The error is
     the delta method's for a ratio of paired means.
     """
-    if not storage_adds_value(optimum.mean(), no_storage.mean()):
+    if not storage_value(optimum.mean(), no_storage.mean()):
         return None
     gain, best_gain = policy - no_storage, optimum - no_storage
     share = gain.mean() / best_gain.mean()

@@ -12,10 +12,11 @@ where η is taken at the end of the step. A bid lies between 0 and the present p
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
-from windstore_env.core.problem import Observed, Panel, Problem
+from windstore_env.core.problem import Observed, Outcome, Panel, Problem
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.delayed_bid.wind import WindDiffusion
 
@@ -33,7 +34,8 @@ class Observation(NamedTuple):
 
     @classmethod
     def of(cls, observed: Values | Array) -> Self:
-        return cls(observed[0], observed[1], observed[2], list(observed[3:]))
+        balance_mwh, wind_speed, wind_mw, *due_mw = observed
+        return cls(balance_mwh, wind_speed, wind_mw, due_mw)
 
 
 class DelayedBid(Problem):
@@ -103,23 +105,26 @@ class DelayedBid(Problem):
         speed = self.wind.paths(noise, self.steps, self.step_hours)
         return Scenarios({"wind_speed": speed, "wind_mw": self.farm_mw(speed)})
 
-    def initial_state(self, now: Values) -> Values:
+    def initial_state(self, now: Row) -> Values:
         return (0.0,) * (1 + self.delay)
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
-        return (state[0], *now, *state[1:])
+    def observe(self, state: Values, now: Row, xp: Ops) -> Values:
+        balance, *pending = state
+        return (balance, *now, *pending)
 
-    def transition(
-        self, state: Values, now: Values, action: Values, xp: Ops
-    ) -> tuple[Values, Value, dict[str, Value]]:
-        hours, storage = self.step_hours, self.storage_mwh
-        bid_mw = (action[0] + 1.0) * 0.5 * (now[1] + self.overbid_mw)
-        due_mw, *pending = (*state[1:], bid_mw)
-        wind, due = now[1] * hours, due_mw * hours
+    def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
+        last_balance, *pending = state
+        (bid_action,) = action
+        hours = self.step_hours
+        bid_mw = (bid_action + 1.0) * 0.5 * (now.wind_mw + self.overbid_mw)
+        due_mw, *pending = (*pending, bid_mw)
+        wind = now.wind_mw * hours
+        due = due_mw * hours
         sold = xp.minimum(wind, due)
-        balance = state[0] + wind - due
-        level = xp.clip(balance, 0.0, storage)
-        stored = level - xp.clip(state[0], 0.0, storage)
+        balance = last_balance + wind - due
+        level = xp.clip(balance, 0.0, self.storage_mwh)
+        stored = level - xp.clip(last_balance, 0.0, self.storage_mwh)
+        imbalance = wind - due - stored
         discharged = xp.maximum(-stored, 0.0)
         info = {
             "wind_mwh": wind,
@@ -131,7 +136,8 @@ class DelayedBid(Problem):
             "discharged_mwh": discharged,
             # No energy is lost: what the battery cannot hold or give stays in the balance.
             "curtailed_mwh": 0.0,
-            "imbalance_mwh": abs(wind - due - stored),
+            "imbalance_mwh": abs(imbalance),
+            "signed_imbalance_mwh": imbalance,
         }
         cash = self.price * sold - hours * self.hourly_fine(balance, xp) - self.wear_per_mwh * discharged
         return (balance, *pending), cash, info

@@ -1,4 +1,4 @@
-"""Hourly wind and prices from a user's file or DataFrame."""
+"""Wind and prices from a user's file or DataFrame."""
 
 from typing import Any
 

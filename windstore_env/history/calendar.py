@@ -1,77 +1,56 @@
-"""Hours in UTC and on a market's own clock."""
+"""A market's calendar: its days, their gates, and what was known at any moment."""
 
 import datetime
-import zoneinfo
-from typing import Annotated, Any, NamedTuple
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
 
-from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
-
-HOUR = np.timedelta64(1, "h")
-
-
-def parse_hour(value: Any) -> np.datetime64:
-    """A whole hour in UTC, from an ISO date or time. One with no offset is taken as UTC."""
-    try:
-        moment = datetime.datetime.fromisoformat(str(value))
-        if moment.tzinfo is not None:
-            moment = moment.astimezone(datetime.UTC).replace(tzinfo=None)
-    except (ValueError, OverflowError):
-        raise InputError(f"{value!r} is not a date: write it as 2005-01-31 or 2005-01-31T06:00") from None
-    if moment.minute or moment.second or moment.microsecond:
-        raise InputError(f"{value!r} is not a whole hour in UTC")
-    return np.datetime64(moment, "h")
+from windstore_env.history.series import History
+from windstore_env.history.times import LocalTimes, local_times
 
 
-def format_times(times: Array | np.datetime64) -> Any:
-    """Times as a history writes them, such as 2005-01-31T06:00Z."""
-    return np.datetime_as_string(times, unit="m", timezone="UTC")
+@dataclass(frozen=True)
+class Calendar:
+    """The hours are on the market's clock, and count from the start of the day before delivery."""
 
+    timezone: str = "UTC"
+    gate_hour: int = 12
+    wind_forecast_hour: int = 10
+    day_ahead_price_hour: int = 13
 
-def _known_zone(name: str) -> str:
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError("it should name a time zone, such as UTC or Europe/Copenhagen") from None
-    return name
+    def local(self, times: Array) -> LocalTimes:
+        return local_times(times, self.timezone)
 
+    def gate_of(self, day: datetime.date) -> np.datetime64:
+        """The moment, in UTC, at which bids for this local day close."""
+        midnight = datetime.datetime.combine(day, datetime.time(), ZoneInfo(self.timezone))
+        gate = midnight + datetime.timedelta(hours=self.gate_hour - 24)
+        return np.datetime64(int(gate.timestamp()), "s")
 
-# Field types for a problem's parameters.
-UtcHour = Annotated[str, BeforeValidator(lambda value: str(format_times(parse_hour(value))))]
-TimeZone = Annotated[str, AfterValidator(_known_zone)]
+    def known_steps(self, history: History, column: str, moments: Array) -> Array:
+        """At each moment, how many steps of a column are known, counted from the history's start.
 
+        The wind forecast and the day-ahead price come out a whole day at a time. Any other column is an
+        outcome, known once its step has ended.
+        """
+        hours = {"wind_forecast_mw": self.wind_forecast_hour, "day_ahead_price": self.day_ahead_price_hour}
+        if column not in hours:
+            return ((moments - history.start) // history.step).clip(0, len(history))
+        now = self.local(moments)
+        last_day = now.day + (now.hour_of_day >= hours[column])
+        return np.searchsorted(self.local(history.times).day, last_day, side="right")
 
-class Calendar(NamedTuple):
-    """Where each of some hours falls on a local clock. Months count from 0."""
+    def steps_ahead(self, history: History, column: str) -> Array:
+        """As each step begins, how many later ones of a column are known."""
+        return self.known_steps(history, column, history.times) - np.arange(1, len(history) + 1)
 
-    day: Array
-    month: Array
-    hour_of_day: Array
-    weekend: Array
-    hours_since_new_year: Array
-
-
-def local_calendar(times: Array, timezone: str) -> Calendar:
-    """The year is that of the first hour, so `hours_since_new_year` runs on past its end."""
-    local = times.astype("datetime64[h]")
-    if timezone != "UTC":
-        import pandas as pd
-
-        index = pd.DatetimeIndex(local.astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
-        try:
-            local = index.tz_localize(None).to_numpy().astype("datetime64[h]")
-        except (OverflowError, ValueError):
-            raise InputError(
-                f"The clock of {timezone} covers the years 1 to 9999: change the dates."
-            ) from None
-    day = local.astype("datetime64[D]")
-    return Calendar(
-        day=day,
-        month=local.astype("datetime64[M]").astype(np.int64) % 12,
-        hour_of_day=(local - day) // HOUR,
-        weekend=~np.is_busday(day),
-        hours_since_new_year=(local - local[0].astype("datetime64[Y]")) // HOUR,
-    )
+    def known_at(self, history: History, moment: np.datetime64) -> History:
+        """The history with every value missing that was not yet known at this moment."""
+        steps = np.arange(len(history))
+        columns = {
+            name: np.where(steps < self.known_steps(history, name, np.array([moment])), values, np.nan)
+            for name, values in history.columns.items()
+        }
+        return replace(history, columns=columns)

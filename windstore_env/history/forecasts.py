@@ -11,8 +11,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from windstore_env.core.ops import Array
-from windstore_env.history.calendar import Calendar
 
+# Older hours have all but faded from a forecast.
+MEMORY_HOURS = 365 * 24
 _PROFILE_DAYS = 14
 _LEVEL_HOURS = 30 * 24
 _LEARNING_DAYS = 180
@@ -24,16 +25,11 @@ _CALM_DEPARTURES = 2.0
 _LARGEST_LESSON = 6.0
 
 
-def hours_announced(calendar: Calendar, hour_of_release: int) -> Array:
-    """At each hour, how many later ones have been announced: today's, and from the release tomorrow's."""
-    last_day = calendar.day + (calendar.hour_of_day >= hour_of_release)
-    return np.searchsorted(calendar.day, last_day, side="right") - 1 - np.arange(len(last_day))
-
-
 def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array:
     """Row k - 1 holds each hour's forecast for k hours later. `announced` is NaN where there is none.
 
-    Pass one array as both `values` and `announced` if the announcement is the outcome itself.
+    `reach` is the calendar's `steps_ahead` for it. Pass one array as both `values` and `announced` if the
+    announcement is the outcome itself.
     """
     hours, is_outcome = len(values), announced is values
     profile = _by_time_of_day(values)

@@ -17,9 +17,9 @@ class Observation(NamedTuple):
 
     level_mwh: Value
     hour_of_day: Value
-    hours_left: Value
-    production_mwh: Value
-    forecast_mwh: Value
+    steps_left: Value
+    wind_mwh: Value
+    wind_forecast_mwh: Value
     price: Value
     day_ahead_price: Value
 
@@ -64,14 +64,15 @@ class Day:
         ]
         counts = {"production": production.count, "price": price.count}
         self.factor_names = [f"{kind}_factor_{n + 1}" for kind, count in counts.items() for n in range(count)]
-        self.channel_names = *Observation._fields[1:], *self.factor_names, *self.outlook_names
+        expected = [f"expected_{name}_{lead}" for name in ("wind_mwh", "price") for lead in leads]
+        self.channel_names = *Observation._fields[1:], *self.factor_names, *expected
 
     def channels(
-        self, production_mwh: Array, price: Array, factors: Values | Array, at: int | slice = slice(None)
+        self, wind_mwh: Array, price: Array, factors: Values | Array, at: int | slice = slice(None)
     ) -> dict[str, Array]:
         """A scenario's channels around these outcomes, for the whole day or for one hour of it."""
         hour, hours_left, forecast, day_ahead, *outlook = (row[at] for row in self._known_rows)
-        rows = hour, hours_left, production_mwh, forecast, price, day_ahead, *factors, *outlook
+        rows = hour, hours_left, wind_mwh, forecast, price, day_ahead, *factors, *outlook
         return dict(zip(self.channel_names, rows, strict=True))
 
     def factors_in(self, observed: Any) -> Any:

@@ -10,11 +10,81 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History
-from windstore_env.history.calendar import Calendar, local_calendar
+from windstore_env.history.calendar import Calendar
+from windstore_env.history.on_history import OnHistory, check_enough, with_last_row
 from windstore_env.intraday.calibration import MIN_DAYS, calibrate
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS
 from windstore_env.intraday.factors import HOURS, Dynamics
 from windstore_env.intraday.problem import Intraday
+
+
+def on_history(problem: Intraday) -> OnHistory[Intraday]:
+    # The paper's bids and both of its curves are set at once.
+    hour = CURVES_KNOWN_FROM_HOUR
+    calendar = Calendar(problem.timezone, gate_hour=hour, wind_forecast_hour=hour, day_ahead_price_hour=hour)
+    return _IntradayOnHistory(problem, calendar)
+
+
+class _IntradayOnHistory(OnHistory[Intraday]):
+    def columns(self, history: History) -> tuple[str, ...]:
+        names = ["wind_mw", "wind_forecast_mw", "day_ahead_price"]
+        regulating = history.first_of("real_time_price", "up_price") == "up_price"
+        names += ["up_price", "down_price"] if regulating else ["real_time_price"]
+        return tuple(history.first_of(name) for name in names)
+
+    def fit(self, past: History, settings: Mapping[str, Any]) -> Intraday:
+        days = whole_days(past, self.calendar)
+        check_enough(past, len(days[0]), MIN_DAYS, "whole days")
+        try:
+            fitted = calibrate(*days)
+        except InputError as error:
+            raise InputError(f"{past.name}: {error}") from None
+        return fitted.replace(**{"outlook": True, **settings})
+
+    def placed(self, start: np.datetime64, steps: int) -> Intraday:
+        return self.problem.replace(outlook=True)
+
+    def replay(self, history: History, first_step: int) -> Replay:
+        problem = self.problem
+        # The filter and the outlook look back a day at most.
+        skipped = max(first_step - 2 * HOURS, 0)
+        recent = history.between(skipped, len(history))
+        hour = self.calendar.local(recent.times).hour_of_day
+        forecast, production, day_ahead, price = _series(recent)
+
+        errors = np.zeros((len(recent), 2))
+        kinds = (problem.production, forecast, production), (problem.price, day_ahead, price)
+        for column, (kind, curve, outcome) in zip(errors.T, kinds, strict=True):
+            scale = kind.scale(hour, curve)
+            np.divide(outcome - kind.mean(hour, curve), scale, out=column, where=scale > 0)
+        factors = _filtered(problem.day.dynamics, hour, errors)
+        rows = [hour, np.arange(len(recent), 0, -1), production, forecast, price, day_ahead, *factors.T]
+        if problem.outlook:
+            rows += [*self._ahead(recent, "wind_forecast_mw"), *self._ahead(recent, "day_ahead_price")]
+
+        traded = [with_last_row(values[first_step - skipped :]) for values in rows]
+        channels = dict(zip(problem.day.channel_names, traded, strict=True))
+        channels["steps_left"][-1] = 0
+        return Replay(history.times[first_step:], Scenarios(channels))
+
+    def caveats(self, history: History) -> list[str]:
+        stand_in = "real-time" if history.has("real_time_price") else "regulating"
+        found = [
+            f"The {stand_in} price stands in for the intraday one, and is seen before the hour is traded, "
+            "as is the hour's production. A real trader would see neither until later."
+        ]
+        if self.problem.bids == "optimal":
+            found.append(
+                "Each refit changes the bids, so perfect foresight with the first ones is no strict bound."
+            )
+        return found
+
+    def _ahead(self, history: History, column: str) -> Array:
+        """A curve by lead and row: that of the hour ahead, or of a day earlier until that is known."""
+        last_known = self.calendar.known_steps(history, column, history.times) - 1
+        ahead = np.arange(len(history)) + np.arange(1, OUTLOOK_HOURS + 1)[:, None]
+        days_too_far = np.maximum(-((last_known - ahead) // HOURS), 0)
+        return history[column][np.maximum(ahead - HOURS * days_too_far, 0)]
 
 
 def intraday_prices(history: History) -> Array:
@@ -25,61 +95,17 @@ def intraday_prices(history: History) -> Array:
     return np.where(np.abs(up - day_ahead) >= np.abs(down - day_ahead), up, down)
 
 
-def whole_days(history: History, timezone: str) -> list[Array]:
+def whole_days(history: History, calendar: Calendar) -> list[Array]:
     """Forecast, production, day-ahead and intraday price, with a row for each day of 24 hours."""
-    hour_of_day = local_calendar(history.times, timezone).hour_of_day if len(history) else np.empty(0)
+    hour_of_day = calendar.local(history.times).hour_of_day if len(history) else np.empty(0)
     padded = np.pad(hour_of_day, (0, HOURS), constant_values=-1)
     first_hours = np.flatnonzero((sliding_window_view(padded, HOURS) == np.arange(HOURS)).all(axis=1))
     return [values[first_hours[:, None] + np.arange(HOURS)] for values in _series(history)]
 
 
-def fit(past: History, settings: Mapping[str, Any]) -> Intraday:
-    days = whole_days(past, Intraday.create(settings).timezone)
-    if len(days[0]) < MIN_DAYS:
-        raise InputError(
-            f"Fitting needs at least {MIN_DAYS} whole days, and {past.name} has {len(days[0])} before "
-            "trading starts. Trade from a later date, or give a longer history."
-        )
-    try:
-        fitted = calibrate(*days)
-    except InputError as error:
-        raise InputError(f"{past.name}: {error}") from None
-    return fitted.replace(**{"outlook": True, **settings})
-
-
-def replay(problem: Intraday, history: History, first_hour: int) -> Replay:
-    # The filter and the outlook look back a day at most.
-    skipped = max(first_hour - 2 * HOURS, 0)
-    recent = history.between(skipped, len(history))
-    calendar = local_calendar(recent.times, problem.timezone)
-    hour = calendar.hour_of_day
-    forecast, production, day_ahead, price = _series(recent)
-
-    errors = np.zeros((len(recent), 2))
-    kinds = (problem.production, forecast, production), (problem.price, day_ahead, price)
-    for column, (kind, curve, outcome) in zip(errors.T, kinds, strict=True):
-        scale = kind.scale(hour, curve)
-        np.divide(outcome - kind.mean(hour, curve), scale, out=column, where=scale > 0)
-    factors = _filtered(problem.day.dynamics, hour, errors)
-    rows = [hour, np.arange(len(recent), 0, -1), production, forecast, price, day_ahead, *factors.T]
-    if problem.outlook:
-        ahead = _announced_hours(calendar)
-        rows += [*forecast[ahead], *day_ahead[ahead]]
-
-    # The row after the last hour is only observed.
-    traded = [np.append(values[first_hour - skipped :], values[-1]) for values in rows]
-    channels = dict(zip(problem.day.channel_names, traded, strict=True))
-    channels["hours_left"][-1] = 0
-    return Replay(history.times[first_hour:], Scenarios(channels))
-
-
 def _series(history: History) -> list[Array]:
-    return [
-        history["wind_forecast_mw"],
-        history["wind_mw"],
-        history["day_ahead_price"],
-        intraday_prices(history),
-    ]
+    wind = history["wind_forecast_mw"], history["wind_mw"]
+    return [*wind, history["day_ahead_price"], intraday_prices(history)]
 
 
 def _filtered(dynamics: Dynamics, hour_of_day: Array, errors: Array) -> Array:
@@ -95,12 +121,3 @@ def _filtered(dynamics: Dynamics, hour_of_day: Array, errors: Array) -> Array:
         expected = decay * estimate * (hour > 0)
         factors[row] = estimate = expected + gains[hour] @ (errors[row] - sums @ expected)
     return factors
-
-
-def _announced_hours(calendar: Calendar) -> Array:
-    """By lead and row, the hour whose curves are shown: the one ahead, or a day earlier until it is known."""
-    last_known_day = calendar.day + (calendar.hour_of_day >= CURVES_KNOWN_FROM_HOUR).astype("timedelta64[D]")
-    last_known = np.searchsorted(calendar.day, last_known_day, side="right") - 1
-    ahead = np.arange(len(last_known)) + np.arange(1, OUTLOOK_HOURS + 1)[:, None]
-    days_too_far = np.maximum(-((last_known - ahead) // HOURS), 0)
-    return np.maximum(ahead - HOURS * days_too_far, 0)

@@ -5,31 +5,23 @@ production P and intraday price F, and buys p, or sells if p is negative, at a c
 The battery takes the balance P − b + p, and must stay within its limits.
 """
 
-from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from windstore_env.core.battery import Battery
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
-from windstore_env.core.problem import Observed, Panel, Problem
-from windstore_env.core.scenarios import Replay, Scenarios
-from windstore_env.history import History
-from windstore_env.history.calendar import TimeZone
+from windstore_env.core.problem import Observed, Outcome, Panel, Problem, family_module
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.history.series import MAX_MAGNITUDE
+from windstore_env.history.times import TimeZone
 from windstore_env.intraday.day import OUTLOOK_HOURS, Day, Observation
-from windstore_env.intraday.factors import (
-    HOURS,
-    Hourly,
-    Matrix,
-    PriceFactors,
-    ProductionFactors,
-    by_hour,
-)
-from windstore_env.registry import family_module
+from windstore_env.intraday.factors import HOURS, Hourly, Matrix, PriceFactors, ProductionFactors, by_hour
 
 LAST_HOUR = HOURS - 1
 # In standard deviations. A draw beyond it has a chance of 1e-23.
@@ -156,6 +148,7 @@ class Intraday(Problem):
         def ranged(name: str, values: Array) -> Observed:
             return Observed(name, values.min(), values.max(), open_ended=True)
 
+        # These names are released. The channels have those that the other families use.
         return (
             Observed("level_mwh", self.min_level_mwh, self.storage_mwh),
             Observed("hour_of_day", 0, LAST_HOUR),
@@ -176,39 +169,38 @@ class Intraday(Problem):
         production, price, *factors = simulate_days(normals, *day.recursion)
         return Scenarios(day.channels(production, price, factors))
 
-    def initial_state(self, now: Values) -> Values:
+    def initial_state(self, now: Row) -> Values:
         return (self.plant.start_mwh,)
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
-        return (*state, *now)
-
-    def transition(
-        self, state: Values, now: Values, action: Values, xp: Ops
-    ) -> tuple[Values, Value, dict[str, Value]]:
+    def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
         lowest, highest, _, _, reach, charging, discharging, spread, wear = self.plant
-        level, hour, production, price, day_ahead = state[0], now[0], now[2], now[4], now[5]
-        bid = self.bid_mwh(hour, now[3], xp)
-        surplus = production - bid
-        least, most = self.intake_limits(level, hour, xp)
-        intake = xp.clip(xp.clip(surplus, least, most) + action[0] * reach, least, most)
+        (level,) = state
+        (purchase_action,) = action
+        bid = self.bid_mwh(now.hour_of_day, now.wind_forecast_mwh, xp)
+        surplus = now.wind_mwh - bid
+        least, most = self.intake_limits(level, now.hour_of_day, xp)
+        intake = xp.clip(xp.clip(surplus, least, most) + purchase_action * reach, least, most)
         purchase = intake - surplus
+        imbalance = -purchase
         taken = xp.maximum(intake, 0.0)
-        charged, discharged = taken * charging, (taken - intake) / discharging
+        charged = taken * charging
+        discharged = (taken - intake) / discharging
         level = xp.clip(level + charged - discharged, lowest, highest)
-        paid = price * purchase
+        paid = now.price * purchase
         info = {
-            "price": price,
-            "day_ahead_price": day_ahead,
-            "wind_mwh": production,
+            "price": now.price,
+            "day_ahead_price": now.day_ahead_price,
+            "wind_mwh": now.wind_mwh,
             "bid_mwh": bid,
             "purchase_mwh": purchase,
             "charged_mwh": charged,
             "discharged_mwh": discharged,
             "curtailed_mwh": 0.0,
-            "imbalance_mwh": -purchase,
+            "imbalance_mwh": imbalance,
+            "signed_imbalance_mwh": imbalance,
             "level_mwh": level,
         }
-        return (level,), bid * day_ahead - paid - spread * abs(paid) - wear * discharged, info
+        return (level,), bid * now.day_ahead_price - paid - spread * abs(paid) - wear * discharged, info
 
     def bid_mwh(self, hour: Value, forecast_mwh: Value, xp: Ops) -> Value:
         """The bid for an hour with this forecast. Optimal bids keep their distance from the forecast."""
@@ -239,7 +231,7 @@ class Intraday(Problem):
         return xp.maximum(change_mwh / self.charge_efficiency, change_mwh * self.discharge_efficiency)
 
     def surplus_mwh(self, seen: Observation, xp: Ops) -> Value:
-        return seen.production_mwh - self.bid_mwh(seen.hour_of_day, seen.forecast_mwh, xp)
+        return seen.wind_mwh - self.bid_mwh(seen.hour_of_day, seen.wind_forecast_mwh, xp)
 
     def action_for(self, seen: Observation, change_mwh: Value, xp: Ops) -> Values:
         """The action that changes the battery's level by this much."""
@@ -248,47 +240,14 @@ class Intraday(Problem):
         return ((self.intake_for(change_mwh, xp) - untraded) / (self.plant.reach_mwh or 1.0),)
 
     @property
-    def power_mw(self) -> float:
-        return self.storage_mwh / self.storage_hours
-
-    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
-        return {"storage_hours": energy_mwh / power_mw}
+    def battery(self) -> Battery:
+        losses = self.charge_efficiency, self.discharge_efficiency
+        unpaid_mwh = 0.0 if self.return_to_start else self.plant.start_mwh - self.min_level_mwh
+        power_mw = self.storage_mwh / self.storage_hours
+        return Battery(self.storage_mwh, power_mw, self.wear_per_mwh, *losses, unpaid_mwh)
 
     def without_storage(self) -> Self:
         return self.replace(storage_mwh=0.0, min_level_mwh=0.0, start_level_mwh=None)
-
-    @classmethod
-    def history_columns(cls, history: History) -> tuple[str, ...]:
-        names = ["wind_mw", "wind_forecast_mw", "day_ahead_price"]
-        regulating = history.first_of("real_time_price", "up_price") == "up_price"
-        names += ["up_price", "down_price"] if regulating else ["real_time_price"]
-        return tuple(history.first_of(name) for name in names)
-
-    @classmethod
-    def fit(cls, past: History, settings: Mapping[str, Any]) -> "Intraday":
-        from windstore_env.intraday import on_history
-
-        return on_history.fit(past, settings)
-
-    def for_period(self, start: np.datetime64, hours: int) -> "Intraday":
-        return self.replace(outlook=True)
-
-    def history_caveats(self, history: History) -> tuple[str, ...]:
-        stand_in = "real-time" if history.has("real_time_price") else "regulating"
-        caveats = [
-            f"The {stand_in} price stands in for the intraday one, and is seen before the hour is traded, "
-            "as is the hour's production. A real trader would see neither until later."
-        ]
-        if self.bids == "optimal":
-            caveats.append(
-                "Each refit changes the bids, so perfect foresight with the first ones is no strict bound."
-            )
-        return tuple(caveats)
-
-    def replay(self, history: History, first_hour: int) -> Replay:
-        from windstore_env.intraday import on_history
-
-        return on_history.replay(self, history, first_hour)
 
 
 @lru_cache(maxsize=64)

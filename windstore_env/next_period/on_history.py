@@ -1,25 +1,65 @@
 """NextPeriodBid on real data. A period is an hour, and only the farm's power is read."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from windstore_env.core.errors import InputError, warn
+from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
+from windstore_env.core.scenarios import Replay
 from windstore_env.history import History
+from windstore_env.history.calendar import Calendar
+from windstore_env.history.on_history import OnHistory, check_enough, produced_mw, with_last_row
+from windstore_env.next_period.problem import NextPeriodBid, scenarios_of
 from windstore_env.next_period.production import ProductionModel, quantile_probabilities
 
-MIN_FIT_HOURS = 7 * 24
 _ANCHORS, _QUANTILES = 21, 33
+
+
+def on_history(problem: NextPeriodBid) -> OnHistory[NextPeriodBid]:
+    return _NextPeriodOnHistory(problem, Calendar())
+
+
+class _NextPeriodOnHistory(OnHistory[NextPeriodBid]):
+    def columns(self, history: History) -> tuple[str, ...]:
+        return (history.first_of("wind_mw"),)
+
+    def fit(self, past: History, settings: Mapping[str, Any]) -> NextPeriodBid:
+        fitted = fit_production(past)
+        problem = NextPeriodBid(periods=24, period_minutes=60, production=fitted).replace(**settings)
+        _check_hourly(problem)
+        for name in ("mean_mwh", "persistence", "volatility_mwh"):
+            if problem.production.law == "empirical" and getattr(problem.production, name) != getattr(
+                fitted, name
+            ):
+                raise InputError(
+                    f"production.{name} belongs to the normal law: also set production.law=normal."
+                )
+        return problem
+
+    def placed(self, start: np.datetime64, steps: int) -> NextPeriodBid:
+        return self.problem.replace(periods=steps)
+
+    def replay(self, history: History, first_step: int) -> Replay:
+        _check_hourly(self.problem)
+        # The model's first production stands in where the history has no hour before trading.
+        wind_mwh = np.append(self.problem.production.first_mwh, produced_mw(history, first_step))
+        return Replay(history.times[first_step:], scenarios_of(with_last_row(wind_mwh[first_step:])))
+
+    def caveats(self, history: History) -> list[str]:
+        return [
+            f"All energy is paid a fixed tariff of {self.problem.price:g} per MWh, and a shortfall is fined "
+            f"{self.problem.penalty:g}. The history's own prices are not read: set price and penalty to "
+            "yours.",
+            "The battery has no power limit, and each hour's production is known before the next hour's bid.",
+        ]
 
 
 def fit_production(past: History) -> ProductionModel:
     """Both laws: the normal one by regression on the hour before, and the empirical one, which is used."""
-    if len(past) < MIN_FIT_HOURS:
-        raise InputError(
-            f"Fitting needs at least {MIN_FIT_HOURS} hours, and {past.name} has {len(past)} before trading "
-            "starts. Trade from a later date, or give a longer history."
-        )
+    check_enough(past, len(past))
     wind = np.maximum(past["wind_mw"], 0)
     if np.ptp(wind) < 1e-6:
         raise InputError(
@@ -50,25 +90,9 @@ def _next_quantiles(wind: Array, anchor: float, persistence: float) -> Array:
     return np.maximum.accumulate(np.quantile(followers, quantile_probabilities(_QUANTILES)))
 
 
-def check_settings(period_minutes: float, chosen: ProductionModel, fitted: ProductionModel) -> None:
-    """Refuse a setting that would have no effect on the fit."""
-    check_hourly(period_minutes)
-    for name in ("mean_mwh", "persistence", "volatility_mwh"):
-        if chosen.law == "empirical" and getattr(chosen, name) != getattr(fitted, name):
-            raise InputError(f"production.{name} belongs to the normal law: also set production.law=normal.")
-
-
-def check_hourly(period_minutes: float) -> None:
-    if period_minutes != 60:
+def _check_hourly(problem: NextPeriodBid) -> None:
+    if problem.period_minutes != 60:
         raise InputError(
-            f"A history is hourly, but period_minutes is {period_minutes:g}: leave it out, and use a model "
-            "that was fitted to a history."
+            f"A history is hourly, but period_minutes is {problem.period_minutes:g}: leave it out, and use a "
+            "model that was fitted to a history."
         )
-
-
-def traded_wind(history: History, first_hour: int, unknown_mwh: float) -> Array:
-    """From the hour before trading, or `unknown_mwh` if there is none, to a repeat of the last hour."""
-    if (drawing := int((history["wind_mw"][first_hour:] < 0).sum())) > 0:
-        warn(f"{history.name} has wind_mw below zero in {drawing:,} traded hour(s): it counts as zero.")
-    wind = np.maximum(history["wind_mw"], 0)
-    return np.concatenate([[unknown_mwh], wind, wind[-1:]])[first_hour:]

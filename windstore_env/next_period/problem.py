@@ -6,27 +6,25 @@ can of a surplus, so its next level is x + Z − v clipped to 0..M (2). The cash
 p·min(v, x + Z) − ϖ·(v − x − Z)⁺ (3).
 """
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
-from windstore_env.core.problem import Observed, Panel, Problem
-from windstore_env.core.scenarios import Replay, Scenarios
-from windstore_env.history import History
+from windstore_env.core.problem import Observed, Outcome, Panel, Problem
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.history.series import MAX_HOURS
-from windstore_env.next_period import on_history
 from windstore_env.next_period.production import ProductionModel
 
 
 class Observation(NamedTuple):
     level_mwh: Value
-    periods_left: Value
+    steps_left: Value
     last_wind_mwh: Value
 
 
@@ -80,31 +78,31 @@ class NextPeriodBid(Problem):
         )
 
     def sample(self, noise: Noise) -> Scenarios:
-        return _scenarios(self.production.next.paths(noise, self.periods + 1))
+        return scenarios_of(self.production.next.paths(noise, self.periods + 1))
 
-    def initial_state(self, now: Values) -> Values:
+    def initial_state(self, now: Row) -> Values:
         return (0.0,)
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
-        return state[0], now[0], now[1]
+    def observe(self, state: Values, now: Row, xp: Ops) -> Values:
+        return (*state, now.steps_left, now.last_wind_mwh)
 
-    def transition(
-        self, state: Values, now: Values, action: Values, xp: Ops
-    ) -> tuple[Values, Value, dict[str, Value]]:
-        level, wind = state[0], now[2]
+    def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
+        (level,) = state
+        (bid_action,) = action
         # A higher bid than this range allows is sure to fall short.
-        bid = (action[0] + 1.0) * 0.5 * (level + self.production.max_mwh)
-        balance = level + wind - bid
+        bid = (bid_action + 1.0) * 0.5 * (level + self.production.max_mwh)
+        balance = level + now.wind_mwh - bid
         surplus = xp.maximum(balance, 0.0)
         shortfall = surplus - balance
         next_level = xp.minimum(surplus, self.storage_mwh)
         discharged = xp.maximum(level - next_level, 0.0)
         delivered = bid - shortfall
         info = {
-            "wind_mwh": wind,
+            "wind_mwh": now.wind_mwh,
             "bid_mwh": bid,
             "delivered_mwh": delivered,
             "imbalance_mwh": shortfall,
+            "signed_imbalance_mwh": balance - surplus,
             "curtailed_mwh": surplus - next_level,
             "discharged_mwh": discharged,
             "level_mwh": next_level,
@@ -115,34 +113,8 @@ class NextPeriodBid(Problem):
     def action_for(self, bid_mwh: Value, level_mwh: Value) -> Values:
         return (2.0 * bid_mwh / (level_mwh + self.production.max_mwh) - 1.0,)
 
-    @classmethod
-    def history_columns(cls, history: History) -> tuple[str, ...]:
-        return (history.first_of("wind_mw"),)
 
-    @classmethod
-    def fit(cls, past: History, settings: Mapping[str, Any]) -> Self:
-        production = on_history.fit_production(past)
-        problem = cls(periods=24, period_minutes=60, production=production).replace(**settings)
-        on_history.check_settings(problem.period_minutes, problem.production, production)
-        return problem
-
-    def history_caveats(self, history: History) -> tuple[str, ...]:
-        return (
-            f"All energy is paid a fixed tariff of {self.price:g} per MWh, and a shortfall is fined "
-            f"{self.penalty:g}. The history's own prices are not read: set price and penalty to yours.",
-            "The battery has no power limit, and each hour's production is known before the next hour's bid.",
-        )
-
-    def for_period(self, start: np.datetime64, hours: int) -> Self:
-        return self.replace(periods=hours)
-
-    def replay(self, history: History, first_hour: int) -> Replay:
-        on_history.check_hourly(self.period_minutes)
-        wind_mwh = on_history.traded_wind(history, first_hour, self.production.first_mwh)
-        return Replay(history.times[first_hour:], _scenarios(wind_mwh))
-
-
-def _scenarios(wind_mwh: Array) -> Scenarios:
+def scenarios_of(wind_mwh: Array) -> Scenarios:
     """`wind_mwh` runs from the period before the first to the one after the last."""
-    periods_left = np.arange(len(wind_mwh) - 2, -1, -1)
-    return Scenarios({"periods_left": periods_left, "last_wind_mwh": wind_mwh[:-1], "wind_mwh": wind_mwh[1:]})
+    steps_left = np.arange(len(wind_mwh) - 2, -1, -1)
+    return Scenarios({"steps_left": steps_left, "last_wind_mwh": wind_mwh[:-1], "wind_mwh": wind_mwh[1:]})

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from windstore_env.core.ops import Array
 from windstore_env.core.parameters import Parameters, parameter
-from windstore_env.history.calendar import Calendar
+from windstore_env.history.times import LocalTimes
 
 MIN_REVERSION = 0.02
 Money = Annotated[float, Field(ge=-1e10, le=1e10)]
@@ -58,14 +58,9 @@ class PriceModel(Parameters):
             raise ValueError("spike_weights should be zero or more, and not all zero")
         return self
 
-    def seasonal(self, calendar: Calendar) -> Array:
+    def seasonal(self, local: LocalTimes) -> Array:
         by_month, by_hour = np.array(self.by_month), np.array(self.by_hour)
-        return (
-            self.base
-            + self.weekend * calendar.weekend
-            + by_month[calendar.month]
-            + by_hour[calendar.hour_of_day]
-        )
+        return self.base + self.weekend * local.weekend + by_month[local.month] + by_hour[local.hour_of_day]
 
     def spikes(self) -> tuple[Array, Array]:
         """An hour's possible spikes in rising order, zero among them, and their probabilities."""

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
-from windstore_env.history.calendar import Calendar
+from windstore_env.history.times import LocalTimes
 from windstore_env.wst.kernels import track_deviation
 from windstore_env.wst.price import MIN_REVERSION, PriceModel
 
@@ -26,35 +26,35 @@ _SCALE_MEMORY_HOURS = 72
 _SCALE_LIMITS = (0.05, 20.0)
 
 
-def fit_price(prices: Array, calendar: Calendar) -> PriceModel:
+def fit_price(prices: Array, local: LocalTimes) -> PriceModel:
     """Alternate between the regressions and the search for spikes, until the spikes stay the same."""
     if np.ptp(prices) == 0:
         raise InputError(f"The price is {prices[0]:g} in every hour of the fit, so no model can be fitted.")
     calm, volatility = np.ones(len(prices), dtype=bool), 0.0
     # Keeps rounding error from counting as spikes where the seasonal part explains everything.
     least_band = 1e-6 * np.ptp(prices)
-    model = _fit_seasonal(prices, calendar, calm)
+    model = _fit_seasonal(prices, local, calm)
     for _ in range(_MAX_PASSES):
-        residuals = prices - model.seasonal(calendar)
+        residuals = prices - model.seasonal(local)
         jumps = residuals - median_filter(residuals, _MEDIAN_HOURS, mode="mirror")
         widest_share = np.quantile(np.abs(jumps), 1 - _MAX_SPIKE_SHARE)
         band = max(SPIKE_DEVIATIONS * volatility, widest_share, least_band)
         earlier, calm = calm, np.abs(jumps) <= band
-        model = _fit_seasonal(prices, calendar, calm)
-        reversion, volatility = _fit_reversion(prices - model.seasonal(calendar), calm)
+        model = _fit_seasonal(prices, local, calm)
+        reversion, volatility = _fit_reversion(prices - model.seasonal(local), calm)
         if np.array_equal(calm, earlier):
             break
     return model.replace(reversion=reversion, volatility=volatility, **_spike_law(jumps * ~calm, band))
 
 
-def read_prices(model: PriceModel, prices: Array, calendar: Calendar) -> tuple[Array, Array]:
+def read_prices(model: PriceModel, prices: Array, local: LocalTimes) -> tuple[Array, Array]:
     """Each hour's price scale and mean-reverting deviation, from no later price.
 
     Price levels drift over months, which the model cannot do: it would call a dear year one long spike
     and never store. The scale is the recent prices' size over the model's. Decisions do not change when
     all prices are multiplied by one number, so a policy may divide by it and act as on the model.
     """
-    seasonal = model.seasonal(calendar)
+    seasonal = model.seasonal(local)
     memory = 1 - 1 / _SCALE_MEMORY_HOURS
     # Both averages start at the same value, so the scale starts at one.
     start = [memory * max(np.abs(seasonal[:24]).mean(), 1e-9)]
@@ -67,10 +67,8 @@ def read_prices(model: PriceModel, prices: Array, calendar: Calendar) -> tuple[A
     return scale, track_deviation(prices / scale - seasonal, model.reversion, band)
 
 
-def _fit_seasonal(prices: Array, calendar: Calendar, used: Array) -> PriceModel:
-    dummies = np.column_stack(
-        [calendar.weekend, np.eye(12)[calendar.month], np.eye(24)[calendar.hour_of_day]]
-    )
+def _fit_seasonal(prices: Array, local: LocalTimes, used: Array) -> PriceModel:
+    dummies = np.column_stack([local.weekend, np.eye(12)[local.month], np.eye(24)[local.hour_of_day]])
     dummies, mean = dummies[used], prices[used].mean()
     effects = np.linalg.lstsq(dummies.T @ dummies, dummies.T @ (prices[used] - mean), rcond=1e-10)[0]
     weekend, by_month, by_hour = effects[0], effects[1:13], effects[13:]

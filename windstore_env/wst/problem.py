@@ -5,28 +5,20 @@ battery draws a/α when charging and gives βa when discharging; the rest, n, me
 is p·n·τ for a sale and p·n/τ for a purchase, and at most C may enter the line at either end.
 """
 
-from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from windstore_env.core.battery import Battery
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
-from windstore_env.core.problem import Observed, Panel, Problem
-from windstore_env.core.scenarios import Replay, Scenarios
-from windstore_env.history import History
-from windstore_env.history.calendar import (
-    HOUR,
-    Calendar,
-    TimeZone,
-    UtcHour,
-    format_times,
-    local_calendar,
-    parse_hour,
-)
+from windstore_env.core.problem import Observed, Outcome, Panel, Problem
+from windstore_env.core.scenarios import Scenarios
+from windstore_env.history.times import HOUR, TimeZone, UtcHour, local_times, parse_hour
 from windstore_env.wst.price import PriceModel
 from windstore_env.wst.wind import WindModel
 
@@ -39,7 +31,7 @@ class Observation(NamedTuple):
     """The observation's entries by name: `Observation.of(columns)`."""
 
     level_mwh: Value
-    hours_left: Value
+    steps_left: Value
     hour_of_day: Value
     wind_mw: Value
     wind_speed: Value
@@ -82,7 +74,6 @@ class WST(Problem):
         Panel("Energy (MWh)", ("wind_mwh", "sold_mwh", "bought_mwh")),
         Panel("Battery (MWh)", ("level_mwh",)),
     )
-    optional_columns: ClassVar[tuple[str, ...]] = ("day_ahead_price", "wind_forecast_mw")
 
     storage_mwh: float = parameter(600.0, "MWh", "Energy capacity of the battery", ge=0, le=1e7)
     storage_hours: float = parameter(10.0, "h", "Time to fill or empty the battery", gt=0, le=1e5)
@@ -113,11 +104,16 @@ class WST(Problem):
         return self.storage_mwh / max(self.storage_hours, 1.0)
 
     @property
-    def power_mw(self) -> float:
-        return self.rate_mwh
+    def battery(self) -> Battery:
+        losses = self.charge_efficiency, self.discharge_efficiency
+        return Battery(self.storage_mwh, self.rate_mwh, self.wear_per_mwh, *losses)
 
-    def power_settings(self, energy_mwh: float, power_mw: float) -> dict[str, Any]:
-        return {"storage_hours": energy_mwh / power_mw}
+    @property
+    def connection_mw(self) -> float:
+        return self.line_mw
+
+    def connection_settings(self, connection_mw: float) -> dict[str, Any]:
+        return {"line_mw": connection_mw}
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -151,40 +147,46 @@ class WST(Problem):
         deviation = model.deviations[node]
         price = model.seasonal_price[:, None] + deviation
         price += model.spikes[spike]
-        return self.scenarios((model.wind_mw[speed], speed, price, deviation, 1.0))
+        return self.scenarios(model.wind_mw[speed], speed, price, deviation)
 
-    def scenarios(self, paths: Values, outlook: Outlook | None = None) -> Scenarios:
-        """The observation without the level, from paths of wind power, speed, price, deviation and scale."""
+    def scenarios(
+        self,
+        wind_mw: Array,
+        wind_speed: Array,
+        price: Array,
+        price_deviation: Array,
+        price_scale: Array | float = 1.0,
+        outlook: Outlook | None = None,
+    ) -> Scenarios:
+        """The channels are the observation without the level."""
         model = processes(self)
-        clock = np.arange(self.hours, -1, -1), model.calendar.hour_of_day
-        channels = (*clock, *paths[:3], model.seasonal_price, *paths[3:])
+        clock = np.arange(self.hours, -1, -1), model.local.hour_of_day
+        channels = *clock, wind_mw, wind_speed, price, model.seasonal_price, price_deviation, price_scale
         named = dict(zip(Observation._fields[1:], channels, strict=True))
         if self.outlook_hours:
             named |= (outlook or model.outlook(self.outlook_hours)).channels()
         return Scenarios(named)
 
-    def initial_state(self, now: Values) -> Values:
+    def initial_state(self, now: Row) -> Values:
         return (0.0,)
 
-    def observe(self, state: Values, now: Values, xp: Ops) -> Values:
-        return (*state, *now)
-
-    def transition(
-        self, state: Values, now: Values, action: Values, xp: Ops
-    ) -> tuple[Values, Value, dict[str, Value]]:
-        level, wind, price = state[0], now[2], now[4]
-        line, most_import = self.line_mw, self.line_mw * self.line_efficiency
+    def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
+        (level,) = state
+        inventory_change, generation = action
+        wind = now.wind_mw
+        line = self.line_mw
+        most_import = line * self.line_efficiency
 
         # The battery's limits come first; generation then adapts to what the line can carry.
         change = xp.clip(
-            action[0] * self.rate_mwh,
+            inventory_change * self.rate_mwh,
             xp.maximum(-level, -line / self.discharge_efficiency),
             xp.minimum(self.storage_mwh - level, (wind + most_import) * self.charge_efficiency),
         )
         charged = xp.maximum(change, 0.0)
         discharged = charged - change
         drawn = charged / self.charge_efficiency - discharged * self.discharge_efficiency
-        wanted = (action[1] + 1.0) * 0.5 * wind
+        wanted = (generation + 1.0) * 0.5 * wind
         generated = xp.clip(xp.clip(wanted, drawn - most_import, drawn + line), 0.0, wind)
 
         exported = xp.maximum(generated - drawn, 0.0)
@@ -192,7 +194,7 @@ class WST(Problem):
         bought = (exported - (generated - drawn)) / self.line_efficiency
         level = xp.minimum(level + change, self.storage_mwh) * self.retention
         info = {
-            "price": price,
+            "price": now.price,
             "wind_mwh": wind,
             "generated_mwh": generated,
             "curtailed_mwh": wind - generated,
@@ -201,44 +203,14 @@ class WST(Problem):
             "sold_mwh": sold,
             "bought_mwh": bought,
             "imbalance_mwh": 0.0,
+            "signed_imbalance_mwh": 0.0,
             "level_mwh": level,
         }
-        return (level,), price * (sold - bought) - self.wear_per_mwh * discharged, info
+        return (level,), now.price * (sold - bought) - self.wear_per_mwh * discharged, info
 
     def action_for(self, change_mwh: Value, price: Value, xp: Ops) -> Values:
         """The action for an inventory change, generating all it can unless the price is negative."""
         return change_mwh / (self.rate_mwh or 1.0), xp.where(price >= 0, 1.0, -1.0)
-
-    @classmethod
-    def history_columns(cls, history: History) -> tuple[str, ...]:
-        return history.first_of("wind_mw", "wind_speed"), history.first_of(
-            "real_time_price", "day_ahead_price"
-        )
-
-    @classmethod
-    def fit(cls, past: History, settings: Mapping[str, Any]) -> "WST":
-        from windstore_env.wst import on_history
-
-        return on_history.fit(past, settings)
-
-    def for_period(self, start: np.datetime64, hours: int) -> "WST":
-        return self.replace(start=format_times(start), hours=hours)
-
-    def replay(self, history: History, first_hour: int) -> Replay:
-        from windstore_env.wst import on_history
-
-        return on_history.replay(self, history, first_hour)
-
-    def history_caveats(self, history: History) -> tuple[str, ...]:
-        if history.has("real_time_price"):
-            return (
-                "Each hour's real-time price and wind are seen before acting. A real operator knows the "
-                "price only as the hour goes by, and so catches less of its spikes.",
-            )
-        return (
-            "All energy is traded at the day-ahead price once the hour's wind is known, so no bid is ever "
-            "missed and no imbalance is paid for.",
-        )
 
 
 class Processes:
@@ -246,11 +218,11 @@ class Processes:
 
     def __init__(self, problem: WST) -> None:
         times = parse_hour(problem.start) + np.arange(problem.hours + 1) * HOUR
-        self.calendar: Calendar = local_calendar(times, problem.timezone)
+        self.local = local_times(times, problem.timezone)
         self.wind, self.price = problem.wind, problem.price
         self.wind_mw = problem.turbines * np.array(problem.wind.power_curve_mw)
-        self.seasonal_speed = problem.wind.seasonal(self.calendar)
-        self.seasonal_price = problem.price.seasonal(self.calendar)
+        self.seasonal_speed = problem.wind.seasonal(self.local)
+        self.seasonal_price = problem.price.seasonal(self.local)
         self.deviations, self.lattice = problem.price.lattice()
         self.spikes, self.spike_probabilities = problem.price.spikes()
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from windstore_env.core.ops import Array
 from windstore_env.core.parameters import Parameters, parameter
-from windstore_env.history.calendar import Calendar
+from windstore_env.history.times import LocalTimes
 
 HOURS_A_YEAR = 24 * 365
 
@@ -36,8 +36,8 @@ class WindModel(Parameters):
     def speeds(self) -> Array:
         return np.arange(len(self.power_curve_mw), dtype=np.float64)
 
-    def seasonal(self, calendar: Calendar) -> Array:
-        hours = calendar.hours_since_new_year
+    def seasonal(self, local: LocalTimes) -> Array:
+        hours = local.hours_since_new_year
         yearly = self.yearly_amplitude * np.cos(2 * np.pi * (hours + self.yearly_shift_hours) / HOURS_A_YEAR)
         daily = self.daily_amplitude * np.cos(2 * np.pi * (hours + self.daily_shift_hours) / 24)
         return self.mean + yearly + daily

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from windstore_env.core.ops import Array
-from windstore_env.history.calendar import Calendar
+from windstore_env.history.times import LocalTimes
 from windstore_env.wst.wind import HOURS_A_YEAR, WindModel
 
 # With less, a yearly cycle would be extrapolated from the weather of a few months.
@@ -13,9 +13,9 @@ _MIN_HOURS_FOR_YEARLY_CYCLE = 330 * 24
 _STAND_IN_MEAN, _STAND_IN_DEVIATION, _STAND_IN_SPEEDS = 12.5, 4.0, np.arange(26.0)
 
 
-def fit_speed(speeds: Array, calendar: Calendar, power_curve_mw: tuple[float, ...]) -> WindModel:
+def fit_speed(speeds: Array, local: LocalTimes, power_curve_mw: tuple[float, ...]) -> WindModel:
     """Least squares. A shifted cosine is a cosine plus a sine, so the paper's regression is linear."""
-    hours = calendar.hours_since_new_year
+    hours = local.hours_since_new_year
     periods = {"daily": 24, "yearly": HOURS_A_YEAR}
     if len(hours) < _MIN_HOURS_FOR_YEARLY_CYCLE:
         del periods["yearly"]
@@ -36,18 +36,18 @@ def fit_speed(speeds: Array, calendar: Calendar, power_curve_mw: tuple[float, ..
     )
 
 
-def power_error_mw(model: WindModel, speeds: Array, calendar: Calendar) -> float:
+def power_error_mw(model: WindModel, speeds: Array, local: LocalTimes) -> float:
     """The paper's measure of fit: the mean absolute error in a turbine's power, forecast an hour ahead."""
-    seasonal = model.seasonal(calendar)
+    seasonal = model.seasonal(local)
     expected = seasonal[1:] + model.persistence * (speeds - seasonal)[:-1]
     forecast_mw, actual_mw = np.interp([expected, speeds[1:]], model.speeds, model.power_curve_mw)
     return float(np.abs(forecast_mw - actual_mw).mean())
 
 
-def fit_power(power_mw: Array, calendar: Calendar) -> WindModel:
+def fit_power(power_mw: Array, local: LocalTimes) -> WindModel:
     """The whole farm as one turbine, whose curve turns a normal speed into the measured distribution."""
     curve = tuple(np.quantile(power_mw, ndtr((_STAND_IN_SPEEDS - _STAND_IN_MEAN) / _STAND_IN_DEVIATION)))
-    return fit_speed(speed_for_power(power_mw, curve), calendar, curve).replace(from_power=True)
+    return fit_speed(speed_for_power(power_mw, curve), local, curve).replace(from_power=True)
 
 
 def speed_for_power(power_mw: Array, power_curve_mw: tuple[float, ...]) -> Array:

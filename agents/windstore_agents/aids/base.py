@@ -11,8 +11,8 @@ import numpy as np
 
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import ARRAYS, Array, Ops, Value, Values, stack_columns
-from windstore_env.core.problem import Problem
-from windstore_env.registry import family_module
+from windstore_env.core.problem import Problem, family_module
+from windstore_env.core.rollout import Episodes
 
 
 class Aids:
@@ -67,9 +67,8 @@ class ChosenAids:
 
     @property
     def feature_size(self) -> int:
-        now = self.problem.sample(Noise.of(0, 0)).row(0)
-        observed = self.problem.observe(self.problem.initial_state(now), now, ARRAYS)
-        return len(self.features(list(stack_columns(observed, 1).T), ARRAYS))
+        first = Episodes(self.problem, self.problem.sample(Noise.of(0, 0))).observe()
+        return self.feature_rows(first.T).shape[1]
 
     def features(self, observed: Values, xp: Ops) -> Values:
         return self._seeing.features(observed, xp)

@@ -61,8 +61,8 @@ class IntradayAids(Aids):
             *(xp.asinh((price - seen.day_ahead_price) * per_price) for price in ahead),
             xp.sin(angle),
             xp.cos(angle),
-            xp.exp((1 - seen.hours_left) * 0.5) * 2,
-            xp.minimum(filled * (self._usable_mwh / self._move_mwh) / xp.maximum(seen.hours_left, 1.0), 2.0),
+            xp.exp((1 - seen.steps_left) * 0.5) * 2,
+            xp.minimum(filled * (self._usable_mwh / self._move_mwh) / xp.maximum(seen.steps_left, 1.0), 2.0),
         )
 
     def action(self, observed: Values, choice: Values, xp: Ops) -> Values:
@@ -84,7 +84,7 @@ class IntradayAids(Aids):
         untraded = xp.minimum(surplus * plant.charge_efficiency, surplus / plant.discharge_efficiency)
         change = xp.clip(untraded, change_at(seen.price + margin), change_at(seen.price - margin))
         # What cannot be sold in the hours that remain would be lost.
-        unsaleable = seen.level_mwh - plant.lowest_mwh - plant.rate_mwh * (seen.hours_left - 1)
+        unsaleable = seen.level_mwh - plant.lowest_mwh - plant.rate_mwh * (seen.steps_left - 1)
         worth_selling = (seen.price - margin) * plant.discharge_efficiency > plant.wear_per_mwh
         change = xp.where(worth_selling, xp.minimum(change, -unsaleable), change)
         return problem.action_for(seen, change, xp)
@@ -110,7 +110,7 @@ class IntradayAids(Aids):
     def _expected_price(self, seen: Observation, ahead: Values, xp: Ops) -> Value:
         curve = sum(weight * price for weight, price in zip(_LEAD_WEIGHTS, ahead, strict=True))
         expected = curve + self._lasting_deviation * (seen.price - seen.day_ahead_price)
-        return xp.where(seen.hours_left > 1, expected, 0.0)
+        return xp.where(seen.steps_left > 1, expected, 0.0)
 
 
 def aids(problem: Intraday) -> Aids:

@@ -39,8 +39,8 @@ class NextPeriodAids(Aids):
         share = seen.last_wind_mwh / problem.production.max_mwh
         return (
             xp.asinh(seen.level_mwh / self._usual_error_mwh) - 1,
-            xp.clip(2 - seen.periods_left, 0.0, 1.0) * 2,
-            xp.exp(seen.periods_left * -0.3),
+            xp.clip(2 - seen.steps_left, 0.0, 1.0) * 2,
+            xp.exp(seen.steps_left * -0.3),
             xp.minimum(share, 1.0) * 2 - 1,
             xp.exp(share * -10),
             xp.exp(xp.minimum(share - 1, 0.0) * 10),
@@ -50,7 +50,7 @@ class NextPeriodAids(Aids):
         seen, problem = Observation(*observed), self.problem
         error = self._read(self._error_mwh, seen, xp)
         reserve = xp.minimum(_MOST_RESERVE * error, problem.storage_mwh / 2)
-        reserve = reserve * xp.clip(seen.periods_left - 1, 0.0, 1.0)
+        reserve = reserve * xp.clip(seen.steps_left - 1, 0.0, 1.0)
         margin = self._read(self._forecast_mwh, seen, xp) - reserve + _REACH * error * choice[0]
         return problem.action_for(seen.level_mwh + margin, seen.level_mwh)
 

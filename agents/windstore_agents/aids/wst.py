@@ -49,15 +49,15 @@ class WSTAids(Aids):
 
     def features(self, observed: Values, xp: Ops) -> Values:
         seen, problem = Observation.of(observed), self.problem
-        usual, angle = xp.lookup(self._usual_price, seen.hours_left), seen.hour_of_day * (np.pi / 12)
+        usual, angle = xp.lookup(self._usual_price, seen.steps_left), seen.hour_of_day * (np.pi / 12)
         moves_held = seen.level_mwh / self._move_mwh
         return (
             seen.level_mwh * (2 / self._storage_mwh) - 1,
             xp.exp(-moves_held),
             xp.exp(moves_held - problem.storage_mwh / self._move_mwh),
-            xp.minimum(moves_held / xp.maximum(seen.hours_left, 1.0), 2.0),
-            xp.minimum(seen.hours_left, _ENDGAME_HOURS) / (_ENDGAME_HOURS / 2) - 2,
-            xp.exp(seen.hours_left * -0.25) * 2,
+            xp.minimum(moves_held / xp.maximum(seen.steps_left, 1.0), 2.0),
+            xp.minimum(seen.steps_left, _ENDGAME_HOURS) / (_ENDGAME_HOURS / 2) - 2,
+            xp.exp(seen.steps_left * -0.25) * 2,
             seen.wind_mw * (2 / self._farm_mw) - 1,
             xp.clip(seen.wind_mw / (problem.line_mw or 1.0) - 1, -1.0, 1.0),
             seen.wind_speed * (4 / problem.wind.speeds[-1]) - 1.5,
@@ -76,7 +76,7 @@ class WSTAids(Aids):
             expected = (expected + _mean_price_ahead(observed, 24)) * 0.5
         falling = 1 + _FALL_WHEN_FULL * (0.5 - seen.level_mwh / self._storage_mwh)
         hours_to_empty = xp.maximum(seen.level_mwh / self._move_mwh, 1.0)
-        saleable = xp.clip((seen.hours_left - 1) / (_TIME_TO_SPARE * hours_to_empty), 0.0, 1.0)
+        saleable = xp.clip((seen.steps_left - 1) / (_TIME_TO_SPARE * hours_to_empty), 0.0, 1.0)
         shift = choice[0] * (_FINE_REACH + (1 - _FINE_REACH) * (choice[0] * choice[0]) ** 2)
         worth = xp.maximum(expected, 0.25 * usual) * (falling * saleable + shift)
         return self.problem.action_for(self._best_move_mwh(seen, worth, usual, xp), seen.price, xp)
@@ -98,7 +98,7 @@ class WSTAids(Aids):
     def potential(self, observed: Values, xp: Ops) -> Value:
         """The book price, falling as the battery fills, for as much as can still be sold."""
         seen = Observation.of(observed)
-        saleable_mwh = xp.minimum(seen.level_mwh, self._move_mwh * seen.hours_left)
+        saleable_mwh = xp.minimum(seen.level_mwh, self._move_mwh * seen.steps_left)
         falling = 1 + _FALL_WHEN_FULL / 2 * (1 - saleable_mwh / self._storage_mwh)
         return self._book_price(seen, xp) * saleable_mwh * falling
 
@@ -106,12 +106,12 @@ class WSTAids(Aids):
         """How far the next few hours' prices lie above the next day's, as shares of the usual price."""
         seen = Observation.of(observed)
         if not self._has_outlook:
-            return [xp.lookup(table, seen.hours_left) - 1 for table in self._prices_ahead]
+            return [xp.lookup(table, seen.steps_left) - 1 for table in self._prices_ahead]
         day, usual = _mean_price_ahead(observed, 24), self._usual(seen, xp)
         return [xp.asinh((_mean_price_ahead(observed, hours) - day) / usual) for hours in _LOOK_AHEAD_HOURS]
 
     def _usual(self, seen: Observation, xp: Ops) -> Value:
-        return xp.lookup(self._usual_price, seen.hours_left) * _scale(seen, xp)
+        return xp.lookup(self._usual_price, seen.steps_left) * _scale(seen, xp)
 
     def _book_price(self, seen: Observation, xp: Ops) -> Value:
         return self._usual(seen, xp) * self.problem.line_efficiency * self.problem.discharge_efficiency

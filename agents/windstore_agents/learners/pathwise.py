@@ -19,6 +19,7 @@ from windstore_agents.learners.settings import PathwiseSettings
 from windstore_agents.learners.stream import Stream, Tick
 from windstore_agents.learners.tensors import TENSORS, as_columns
 from windstore_env.case import Case
+from windstore_env.core.channels import Row
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Values
 
@@ -55,7 +56,7 @@ class PathwiseLearner(Learner):
         settings, stream = self.settings, Stream(self.case, self.settings.envs, stream_seed)
         path_steps = settings.window_steps + settings.tail_steps
         ticks = deque((stream.tick() for _ in range(path_steps)), maxlen=path_steps)
-        state = self.case.problem.initial_state(torch.from_numpy(ticks[0].now).unbind())
+        state = self.case.problem.initial_state(_as_tensors(ticks[0].now))
         for step in range(self.steps_done, self.steps_done + steps, settings.steps_at_a_time):
             gain, state = self._simulate(state, ticks, noise=settings.noise * (1 - step / settings.steps))
             ticks.extend(stream.tick() for _ in range(settings.window_steps))
@@ -84,7 +85,7 @@ class PathwiseLearner(Learner):
         weights: Weights = list(self._layers.parameters())
         total, weight = torch.zeros(count), torch.ones(count)
         for index, tick in enumerate(ticks, 1):
-            now = torch.from_numpy(tick.now).unbind()
+            now = _as_tensors(tick.now)
             if tick.begins.any():
                 begins, fresh = torch.from_numpy(tick.begins), problem.initial_state(now)
                 state = [TENSORS.where(begins, new, old) for new, old in zip(fresh, state, strict=True)]
@@ -98,13 +99,17 @@ class PathwiseLearner(Learner):
 
             cut_short = (tick.ends | (index == len(ticks))) & ~tick.terminal
             if cut_short.any():
-                after = problem.observe(state, torch.from_numpy(tick.after).unbind(), TENSORS)
+                after = problem.observe(state, _as_tensors(tick.after), TENSORS)
                 left = aids.potential(as_columns(after, count), TENSORS)
                 total = total + weight * torch.from_numpy(cut_short) * left
             if index == self.settings.window_steps:
                 next_state = [column.detach() for column in as_columns(state, count)]
                 weights = [tensor.detach() for tensor in weights]
         return total.mean() / self.settings.window_steps, next_state
+
+
+def _as_tensors(now: Row) -> Row:
+    return now._make(map(torch.from_numpy, now))
 
 
 def _choose(weights: Weights, columns: torch.Tensor, noise: float) -> torch.Tensor:

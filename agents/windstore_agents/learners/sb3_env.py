@@ -10,8 +10,9 @@ from windstore_agents.aids.base import ChosenAids
 from windstore_agents.learners.stream import Stream
 from windstore_agents.wrappers import feature_space
 from windstore_env.case import Case
+from windstore_env.core.channels import Row
 from windstore_env.core.ops import ARRAYS, Array, Values, stack_columns
-from windstore_env.spaces import action_columns
+from windstore_env.core.rollout import action_columns
 
 
 class StreamVecEnv(VecEnv):
@@ -25,7 +26,7 @@ class StreamVecEnv(VecEnv):
     def reset(self) -> Array:
         self._stream = Stream(self._case, self.num_envs, self.stream_seed)
         self._tick = self._stream.tick()
-        self._state = self._case.problem.initial_state(list(self._tick.now))
+        self._state = self._case.problem.initial_state(self._tick.now)
         self._observed = self._observe(self._state, self._tick.now)
         return self._aids.feature_rows(self._observed)
 
@@ -35,7 +36,7 @@ class StreamVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         problem, aids, tick, observed = self._case.problem, self._aids, self._tick, list(self._observed)
         action = aids.action(observed, list(self._choices), ARRAYS)
-        state, cash, info = problem.transition(self._state, list(tick.now), action, ARRAYS)
+        state, cash, info = problem.transition(self._state, tick.now, action, ARRAYS)
         after = self._observe(state, tick.after)
         reward = aids.reward(observed, cash, info, list(after), tick.terminal, ARRAYS)
         self._tick, infos = self._stream.tick(), self._no_news
@@ -43,14 +44,14 @@ class StreamVecEnv(VecEnv):
             ended, infos = np.flatnonzero(tick.ends), list(infos)
             for index, last in zip(ended, aids.feature_rows(after[:, ended]), strict=True):
                 infos[index] = {"terminal_observation": last, "TimeLimit.truncated": not tick.terminal[index]}
-            fresh = problem.initial_state(list(self._tick.now))
+            fresh = problem.initial_state(self._tick.now)
             state = [np.where(tick.ends, new, old) for new, old in zip(fresh, state, strict=True)]
             after = self._observe(state, self._tick.now)
         self._state, self._observed = state, after
         return aids.feature_rows(after), reward.astype(np.float32), tick.ends, infos
 
-    def _observe(self, state: Values, now: Array) -> Array:
-        return stack_columns(self._case.problem.observe(state, list(now), ARRAYS), self.num_envs).T.copy()
+    def _observe(self, state: Values, now: Row) -> Array:
+        return stack_columns(self._case.problem.observe(state, now, ARRAYS), self.num_envs).T.copy()
 
     def close(self) -> None:
         """Nothing is held open."""

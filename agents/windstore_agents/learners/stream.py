@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_env.case import Case
+from windstore_env.core.channels import Row, row_type
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
 
@@ -18,10 +19,10 @@ _SAMPLED_STEPS_AT_A_TIME = 250_000
 
 
 class Tick(NamedTuple):
-    """One step for all environments. `now` and `after` have shape (channels, environments)."""
+    """One step for all environments."""
 
-    now: Array
-    after: Array
+    now: Row
+    after: Row
     # The first step of a stretch, for which the state is reset.
     begins: Array
     ends: Array
@@ -36,7 +37,9 @@ class Stream:
         self._random = np.random.default_rng(seed)
         self._episodes_drawn = 0
         # Channels that all episodes share, such as the clock or a whole history, are held just once.
-        channels = list(case.scenarios(Noise.of(seed, range(2))).channels.values())
+        named = case.scenarios(Noise.of(seed, range(2))).channels
+        self._row_type = row_type(tuple(named))
+        channels = list(named.values())
         self._shared = np.array([values.strides[1] == 0 for values in channels])
         self._shared_rows = np.array([values[:, 0] for values in channels], np.float32)[self._shared].T.copy()
         self._rows, self._firsts = self._draw(anywhere=True)
@@ -47,23 +50,18 @@ class Stream:
         step = self._step
         at_horizon = self._firsts + step + 1 == self._case.steps
         ends = at_horizon | (step + 1 == self._length)
-        tick = Tick(
-            self._at(step),
-            self._at(step + 1),
-            step == 0,
-            ends,
-            at_horizon & self._case.problem.finite_horizon,
-        )
+        terminal = at_horizon & self._case.problem.finite_horizon
+        tick = Tick(self._at(step), self._at(step + 1), step == 0, ends, terminal)
         self._step = np.where(ends, 0, step + 1)
         if ends.any():
             self._replace(np.flatnonzero(ends))
         return tick
 
-    def _at(self, step: Array) -> Array:
+    def _at(self, step: Array) -> Row:
         columns = np.empty((len(self._shared), self._count), np.float32)
         columns[self._shared] = self._shared_rows[self._firsts + step].T
         columns[~self._shared] = self._rows[np.arange(self._count), step].T
-        return columns
+        return self._row_type._make(columns)
 
     def _replace(self, ended: Array) -> None:
         used = len(ended)

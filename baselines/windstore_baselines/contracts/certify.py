@@ -5,12 +5,12 @@ from typing import Any, cast
 
 from windstore_baselines.catalogue import PERFECT_FORESIGHT, solve
 from windstore_baselines.contracts.bound import ExpectedBound
-from windstore_baselines.contracts.policy import checked_count
 from windstore_baselines.contracts.relaxation import Relaxation
 from windstore_baselines.contracts.rule import DecisionRule
 from windstore_baselines.contracts.small_battery import LinearBound
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket
+from windstore_env.core.errors import checked_count
 from windstore_env.core.statistics import Estimate
 
 

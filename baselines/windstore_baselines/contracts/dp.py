@@ -17,8 +17,8 @@ import numpy as np
 
 from windstore_baselines.contracts.dp_kernel import step_back
 from windstore_baselines.contracts.lattice import lattice_of, locate, moves
+from windstore_baselines.contracts.newsvendor import PairedPolicy
 from windstore_baselines.contracts.policy import (
-    ContractPolicy,
     Thresholds,
     level_between,
     phase_of,
@@ -36,7 +36,7 @@ _MAX_DAYS = 2000
 _TIE = 1e-9
 
 
-class OptimalPolicy(ContractPolicy):
+class OptimalPolicy(PairedPolicy):
     """The optimum by value iteration: exact on the discrete market, and quantised otherwise."""
 
     def __init__(

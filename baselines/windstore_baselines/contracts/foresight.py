@@ -18,7 +18,8 @@ from windstore_baselines.solution import Kind, Solution
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
-from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.problem import scenario_batches
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import Estimate, mean_of
 
 _STRETCH_STEPS = 960

@@ -11,8 +11,8 @@ import numpy as np
 
 from windstore_baselines.contracts.beliefs import wind_news
 from windstore_baselines.contracts.lq import quadratic_model
+from windstore_baselines.contracts.newsvendor import PairedPolicy
 from windstore_baselines.contracts.policy import (
-    ContractPolicy,
     level_between,
     long_run,
     long_run_profits,
@@ -30,7 +30,7 @@ _STIFFNESSES = (1.0, 2.0, 4.0, 8.0, 16.0)
 _SWEEPS, _AUCTION_SWEEPS = 6, 40
 
 
-class Lookahead(ContractPolicy):
+class Lookahead(PairedPolicy):
     """The step's true profit plus θ times the linear-quadratic value: equation (22) of Rao et al."""
 
     def __init__(

@@ -22,9 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_baselines.contracts.beliefs import contracted, model_beliefs, queue_net_of, wind_news
-from windstore_baselines.contracts.newsvendor import quantile_contracts
+from windstore_baselines.contracts.newsvendor import PairedPolicy, quantile_contracts
 from windstore_baselines.contracts.policy import (
-    ContractPolicy,
     phase_of,
 )
 from windstore_baselines.contracts.riccati import Riccati, solve_riccati
@@ -122,7 +121,7 @@ class QuadraticModel:
 quadratic_model = lru_cache(maxsize=4)(QuadraticModel)
 
 
-class Affine(ContractPolicy):
+class Affine(PairedPolicy):
     """The affine policy of a linear-quadratic approximation, which ignores the prices that it sees."""
 
     def __init__(self, problem: ContractMarket) -> None:

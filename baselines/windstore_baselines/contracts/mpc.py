@@ -15,18 +15,19 @@ import numpy as np
 from windstore_baselines.catalogue import solve
 from windstore_baselines.contracts.beliefs import Beliefs, beliefs_at, contracted
 from windstore_baselines.contracts.mpc_plan import Plan
-from windstore_baselines.contracts.newsvendor import critical_quantile
+from windstore_baselines.contracts.newsvendor import PairedPolicy, critical_quantile
 from windstore_baselines.contracts.paths import stratified
-from windstore_baselines.contracts.policy import ContractPolicy, checked_count, phase_of
+from windstore_baselines.contracts.policy import phase_of
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket, Observation
+from windstore_env.core.errors import checked_count
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
 
 MAX_NODES = 50_000
 
 
-class Mpc(ContractPolicy):
+class Mpc(PairedPolicy):
     """Plans on the expected wind and prices, and takes the plan's first step."""
 
     simulated_steps = 15_000

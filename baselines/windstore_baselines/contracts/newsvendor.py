@@ -10,7 +10,7 @@ import numpy as np
 
 from windstore_baselines.contracts.beliefs import Beliefs, beliefs_on_offer, model_beliefs
 from windstore_baselines.contracts.policy import ContractPolicy
-from windstore_baselines.solution import Kind
+from windstore_baselines.solution import Kind, Solution
 from windstore_env.contracts.base import ContractMarket, Observation
 from windstore_env.core.ops import Array
 from windstore_env.core.statistics import Estimate
@@ -25,6 +25,9 @@ class Newsvendor(ContractPolicy):
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:
         return newsvendor_bids(self.problem, seen), seen.level_mwh
+
+    def reference(self) -> Solution:
+        return self
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -46,7 +49,14 @@ class NoStorage(Newsvendor):
     """The optimum without a battery, which is the newsvendor's."""
 
 
-class ForecastBid(ContractPolicy):
+class PairedPolicy(ContractPolicy):
+    """A policy whose value is simulated against the newsvendor's."""
+
+    def reference(self) -> Solution:
+        return Newsvendor(self.problem)
+
+
+class ForecastBid(PairedPolicy):
     """Contracts the expected wind, and leaves the battery idle."""
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:

@@ -12,12 +12,13 @@ import numpy as np
 
 from windstore_baselines.solution import PolicySolution, Solution
 from windstore_env.contracts.base import ContractMarket, Observation
-from windstore_env.core.errors import InputError, warn
+from windstore_env.core.errors import warn
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import ARRAYS, Array, Value, Values
 from windstore_env.core.policy import Predictor
+from windstore_env.core.problem import scenario_batches
 from windstore_env.core.rollout import Episodes
-from windstore_env.core.scenarios import Scenarios, scenario_batches
+from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import Estimate, mean_of
 
 _MIN_EPISODES = 8
@@ -47,11 +48,9 @@ class ContractPolicy(PolicySolution):
     def act(self, observed: Array) -> Values:
         return self.problem.action_for(*self.decide(self.problem.view(observed)))
 
+    @abstractmethod
     def reference(self) -> Solution:
         """A quick policy of known value, to simulate against."""
-        from windstore_baselines.contracts.newsvendor import Newsvendor
-
-        return Newsvendor(self.problem)
 
     def simulate(self, paired_with: Solution | None = None) -> Estimate:
         problem, reference = long_run(self.problem, self.settling_steps), paired_with or self.reference()
@@ -75,10 +74,7 @@ def long_run_profits(problem: ContractMarket, policy: Predictor | Solution, scen
     half = scenarios.steps // 2
     weights = problem.discount ** np.arange(scenarios.steps)
     weights[half:] /= 1 - problem.discount**half
-    episodes, total = Episodes(problem, scenarios), np.zeros(scenarios.count)
-    for weight in weights:
-        total += weight * episodes.advance(policy.predict(episodes.observe(), deterministic=True)[0])[0]
-    return total
+    return Episodes(problem, scenarios).profits(policy, weights)
 
 
 def warn_of_arbitrage(problem: ContractMarket) -> None:
@@ -95,12 +91,6 @@ def warn_of_arbitrage(problem: ContractMarket) -> None:
 
 def whole_days(problem: ContractMarket, steps: int) -> int:
     return -(-steps // problem.period) * problem.period
-
-
-def checked_count(name: str, count: int, least: int, most: int) -> int:
-    if not isinstance(count, int | np.integer) or not least <= count <= most:
-        raise InputError(f"{name}={count!r} is not valid: give a whole number from {least:,} to {most:,}.")
-    return int(count)
 
 
 def phase_of(problem: ContractMarket, seen: Observation) -> Array:

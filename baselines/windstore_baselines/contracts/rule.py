@@ -10,9 +10,11 @@ import numpy as np
 
 from windstore_baselines.contracts import rule_kernels as kernels
 from windstore_baselines.contracts.beliefs import queue_net_of, wind_news
+from windstore_baselines.contracts.newsvendor import PairedPolicy
 from windstore_baselines.contracts.paths import draw_path
-from windstore_baselines.contracts.policy import ContractPolicy, checked_count, phase_of, whole_days
+from windstore_baselines.contracts.policy import phase_of, whole_days
 from windstore_env.contracts.base import ContractMarket, Observation
+from windstore_env.core.errors import checked_count
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
 
@@ -22,7 +24,7 @@ _COUNTED_STEPS, _PATHS_PER_UPDATE = 192, 48
 _STEP, _LEAST_DEVIATION = 0.006, 1.0
 
 
-class DecisionRule(ContractPolicy):
+class DecisionRule(PairedPolicy):
     """Thresholds and contracts that are clipped affine functions of the observation, tuned by simulation."""
 
     simulated_steps = 2_000_000

@@ -16,10 +16,14 @@ import numpy as np
 
 from windstore_baselines.contracts.beliefs import Beliefs, beliefs_at, contracted, model_beliefs, wind_news
 from windstore_baselines.contracts.bound import ExpectedBound
-from windstore_baselines.contracts.newsvendor import Newsvendor, newsvendor_bids, quantile_contracts
+from windstore_baselines.contracts.newsvendor import (
+    Newsvendor,
+    PairedPolicy,
+    newsvendor_bids,
+    quantile_contracts,
+)
 from windstore_baselines.contracts.paths import stratified
 from windstore_baselines.contracts.policy import (
-    ContractPolicy,
     break_even,
     level_between,
     phase_of,
@@ -36,7 +40,7 @@ _STRETCH_STEPS, _PATHS, _PRICE_DRAWS = 720, 200, 8
 _EXACT = 1e-5
 
 
-class SmallBattery(ContractPolicy):
+class SmallBattery(PairedPolicy):
     """Newsvendor contracts, with the battery run by Program 1 on its marginal value."""
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:

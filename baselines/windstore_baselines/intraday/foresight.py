@@ -28,10 +28,10 @@ class PerfectForesight(Solution):
 
     def profits(self, scenarios: Scenarios, discount: float) -> Array:
         problem, hour = self.problem, scenarios["hour_of_day"][:-1]
-        bids = problem.bid_mwh(hour, scenarios["forecast_mwh"][:-1], ARRAYS)
+        bids = problem.bid_mwh(hour, scenarios["wind_forecast_mwh"][:-1], ARRAYS)
         sales = discount ** np.arange(scenarios.steps) @ (bids * scenarios["day_ahead_price"][:-1])
         limits = (np.broadcast_to(limit, hour.shape) for limit in problem.level_limits(hour, ARRAYS))
-        paths = scenarios["production_mwh"][:-1] - bids, scenarios["price"][:-1], *limits
+        paths = scenarios["wind_mwh"][:-1] - bids, scenarios["price"][:-1], *limits
         surplus, price, low, high = (np.array(path.T, np.float64, order="C") for path in paths)
         return sales + _best_trading(problem.plant, surplus, price, low, high, float(discount))
 

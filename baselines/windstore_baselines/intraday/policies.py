@@ -14,7 +14,7 @@ from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, 
 from windstore_baselines.intraday.kernels import best_changes
 from windstore_baselines.intraday.no_storage import NoStorage, model_bids, profit_without_storage
 from windstore_baselines.solution import Kind, PolicySolution
-from windstore_env.core.errors import InputError
+from windstore_env.core.errors import InputError, checked_count
 from windstore_env.core.ops import ARRAYS, FLOATS, Array, Values
 from windstore_env.core.statistics import Estimate
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS, Observation
@@ -79,7 +79,8 @@ class _ChainPolicy(PolicySolution):
 
     def _alike(self, observed: Array) -> list[tuple[int, Any]]:
         """Groups of observations that share an hour and an outlook: the first of each, and all its rows."""
-        shared = observed[1:3]
+        seen = Observation.of(observed)
+        shared = np.array([seen.hour_of_day, seen.steps_left])
         if self.problem.outlook:
             shared = np.concatenate([shared, *self.problem.day.outlook_in(observed)])
         if shared.size and (shared == shared[:, :1]).all():
@@ -93,7 +94,7 @@ class _ChainPolicy(PolicySolution):
             return self.chain, self._afters[hour]
         # The horizon's end stays put between two plans, so each hour's curves are the tail of the last one's.
         leads = OUTLOOK_HOURS - hour % CURVES_KNOWN_FROM_HOUR
-        leads = int(np.clip(Observation.of(observation).hours_left - 1, 0, leads))
+        leads = int(np.clip(Observation.of(observation).steps_left - 1, 0, leads))
         hours = (hour + np.arange(1, leads + 1)) % HOURS
         forecast, day_ahead = curves = np.array(day.outlook_in(observation))[:, :leads]
         if hour + leads == HOURS - 1 and np.allclose(
@@ -150,11 +151,11 @@ class Quantization(_ChainPolicy):
     def __init__(
         self, problem: Intraday, nodes: int = NODES, levels: int | None = None, paths: int | None = None
     ) -> None:
-        _check_whole("nodes", nodes, 2, _MAX_NODES)
+        checked_count("nodes", nodes, 2, _MAX_NODES)
         levels = aligned_levels(problem, _LEVELS - 1) if levels is None else levels
-        _check_whole("levels", levels, 2, MAX_STATES // nodes)
+        checked_count("levels", levels, 2, MAX_STATES // nodes)
         paths = max(PATHS * nodes // NODES, 10_000) if paths is None else paths
-        _check_whole("paths", paths, nodes, _MAX_PATHS)
+        checked_count("paths", paths, nodes, _MAX_PATHS)
         super().__init__(problem, quantized(problem.day.dynamics, nodes, paths), levels)
         if len(problem.day.factor_names) > 2:
             self.kind = "estimate"
@@ -173,8 +174,3 @@ class Quantization(_ChainPolicy):
 def _grids(problem: Intraday, refinement: float) -> tuple[Grid, int]:
     chain = grid_for(problem, model_bids(problem), (round(80 * refinement), round(40 * refinement)))
     return chain, aligned_levels(problem, round(64 * refinement))
-
-
-def _check_whole(name: str, value: Any, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{name}={value!r} is not valid: give a whole number from {least:,} to {most:,}.")

@@ -63,4 +63,4 @@ class ClosedForm:
 
     def bid_mwh(self, seen: Observation) -> Array:
         last, usual = (np.interp(seen.last_wind_mwh, self._nodes, margin) for margin in self._margins)
-        return seen.level_mwh + np.where(seen.periods_left < 1.5, last, usual)
+        return seen.level_mwh + np.where(seen.steps_left < 1.5, last, usual)

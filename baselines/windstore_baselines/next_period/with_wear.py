@@ -68,7 +68,7 @@ class WithWear:
     def bid_mwh(self, seen: Observation) -> Array:
         """With more periods left than the table has, the margins have settled and its last row serves."""
         position = (
-            np.rint(seen.periods_left) - 1,
+            np.rint(seen.steps_left) - 1,
             np.interp(seen.last_wind_mwh, self._nodes, np.arange(len(self._nodes))),
             np.interp(seen.level_mwh, self._levels, np.arange(len(self._levels))),
         )

@@ -59,7 +59,7 @@ class GreedyPolicy(PolicySolution):
     def gains_seen(self, seen: Observation) -> Iterator[tuple[Array, Array]]:
         """Indices into a batch of observations, and a row of gains for each, a part at a time."""
         problem, deviations = self.problem, processes(self.problem).deviations
-        hours = np.clip(problem.hours - np.rint(seen.hours_left), 0, problem.hours - 1).astype(np.int64)
+        hours = np.clip(problem.hours - np.rint(seen.steps_left), 0, problem.hours - 1).astype(np.int64)
         speeds = seen.wind_speed.clip(0, problem.wind.speeds[-1])
         # Rounding puts a single-precision deviation back on its node.
         nodes = np.asarray(np.interp(seen.price_deviation, deviations, np.arange(len(deviations)))).round(5)

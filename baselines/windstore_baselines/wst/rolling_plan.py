@@ -41,7 +41,7 @@ class RollingPlan(PolicySolution):
             plant_of(problem),
             problem.discount,
             self._grid_steps,
-            np.clip(np.rint(seen.hours_left) - 1, 0, len(self._rows)).astype(np.int64),
+            np.clip(np.rint(seen.steps_left) - 1, 0, len(self._rows)).astype(np.int64),
             seen.level_mwh.clip(0, problem.storage_mwh),
             np.vstack([seen.wind_mw, outlook.wind_mw[self._rows]]).clip(0),
             np.vstack([seen.price, outlook.price[self._rows]]),
@@ -71,7 +71,7 @@ class RollingPlan(PolicySolution):
         return processes(self.problem).outlook(OUTLOOK_HOURS)
 
     def _seasonal_outlook(self, seen: Observation) -> Outlook:
-        hour = np.clip(self.problem.hours - np.rint(seen.hours_left), 0, self.problem.hours).astype(np.int64)
+        hour = np.clip(self.problem.hours - np.rint(seen.steps_left), 0, self.problem.hours).astype(np.int64)
         error, price, wind_mw = (part[..., hour] for part in self._season)
         return Outlook(error * seen.price_scale, price * seen.price_scale, wind_mw)
 

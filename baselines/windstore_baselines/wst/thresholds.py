@@ -50,7 +50,7 @@ class ThresholdPolicy(TablePolicy):
         model, hours = processes(self.problem), np.arange(min(self.problem.hours, 24))
         unused, price = np.zeros(len(hours)), model.seasonal_price[hours]
         typical = Observation._make([unused] * len(Observation._fields))._replace(
-            hours_left=self.problem.hours - hours,
+            steps_left=self.problem.hours - hours,
             wind_speed=model.seasonal_speed[hours],
             price=price,
             price_scale=unused + 1,

@@ -12,8 +12,8 @@ import numpy as np
 from windstore_env.case import Case
 from windstore_env.core.files import write_atomically
 from windstore_env.core.ops import Array
-from windstore_env.core.statistics import storage_adds_value
-from windstore_env.history.calendar import HOUR, format_times
+from windstore_env.core.statistics import storage_value
+from windstore_env.history.times import HOUR, format_times
 from windstore_env.registry import env_id_of
 from windstore_eval.caveats import caveats_of
 from windstore_eval.spreadsheet import as_text
@@ -59,15 +59,11 @@ class Backtest:
     @property
     def storage_value(self) -> float | None:
         """What the battery adds under perfect foresight, or None if that is nothing."""
-        best, without = self.perfect_foresight, self.perfect_foresight_no_storage
-        return best - without if storage_adds_value(best, without) else None
+        return storage_value(self.perfect_foresight, self.perfect_foresight_no_storage)
 
     def profit(self, name: str) -> float:
-        return (
-            self.perfect_foresight
-            if name not in self.dispatch
-            else float(self.dispatch[name]["profit"].sum())
-        )
+        traded = self.dispatch.get(name)
+        return self.perfect_foresight if traded is None else float(traded["profit"].sum())
 
     def gain(self, name: str) -> float:
         """The profit over that of no storage, given the same knowledge of the future."""
@@ -79,11 +75,11 @@ class Backtest:
 
     def usage(self, dispatch: Mapping[str, Array]) -> dict[str, float]:
         """Full cycles of the battery, wind thrown away, and energy delivered above or below contract."""
-        capacity_mwh = self.case.problem.storage_mwh
+        capacity_mwh = self.case.problem.battery.energy_mwh
         return {
             "cycles": float(dispatch["discharged_mwh"].sum() / capacity_mwh) if capacity_mwh else 0.0,
             "curtailed_mwh": float(dispatch["curtailed_mwh"].sum()),
-            "imbalance_mwh": float(np.abs(dispatch["imbalance_mwh"]).sum()),
+            "imbalance_mwh": float(np.abs(dispatch["signed_imbalance_mwh"]).sum()),
         }
 
     @property
@@ -114,8 +110,8 @@ class Backtest:
             "env": env_id_of(self.case.problem),
             "from": str(format_times(self.times[0])),
             "hours": self.hours,
-            "storage_mwh": self.case.problem.storage_mwh,
-            "power_mw": self.case.problem.power_mw,
+            "storage_mwh": self.case.problem.battery.energy_mwh,
+            "power_mw": self.case.problem.battery.power_mw,
             "refit_days": self.refit_days,
             "fits": self.fits,
             "no_storage": self.no_storage,

@@ -51,13 +51,12 @@ def command(
         --set storage_mwh=200 --set storage_hours=4 --set line_mw=70
     """
     from windstore_env.core.files import check_writable
-    from windstore_env.model_file import problem_to_dict
     from windstore_env.registry import env_id_of
     from windstore_eval.backtesting.trading import REFIT_DAYS, backtest
-    from windstore_eval.cli.output import print_json, print_table, progress_bars
-    from windstore_eval.report import provenance, write_report
+    from windstore_eval.cli.output import print_findings, progress_bars
+    from windstore_eval.findings import Findings
+    from windstore_eval.report import provenance
     from windstore_eval.report.history import headline, profit_table, sections
-    from windstore_eval.result_file import save_result
 
     if out is not None:
         check_writable(out)
@@ -66,18 +65,13 @@ def command(
     with progress_bars() as show:
         days = REFIT_DAYS if refit_days is None else refit_days
         result = backtest(named, case, refit_days=days, progress=partial(show, "Trading"))
+    findings = Findings(
+        result.summary(), headline(result), profit_table(result), sections(result) if out else ()
+    )
     if out is not None:
-        env_id = env_id_of(case.problem)
         result.write_dispatch(out / "dispatch.csv")
-        save_result(out, "backtest", {**result.summary(), "problem": problem_to_dict(case.problem)})
-        last = provenance({"Command": options.typed_command()}, {f"First fit of {env_id}": case.problem})
-        title = f"Backtest of {env_id} on {history.name}"
-        write_report(out / "report.html", title, headline(result), [*sections(result), last])
-    if as_json:
-        print_json(result.summary())
-        return
-    print_table(profit_table(result))
-    print(headline(result))
-    for caveat in result.caveats:
-        print(f"Note: {caveat}")
-    print(f"Report: {out / 'report.html'}" if out else "For a report and the dispatch, add --out DIR.")
+        used = {f"First fit of {env_id_of(case.problem)}": case.problem}
+        findings.save(
+            out, "backtest", case, "Backtest of ", provenance({"Command": options.typed_command()}, used)
+        )
+    print_findings(findings, out, as_json, "and the dispatch")

@@ -37,7 +37,8 @@ def command(
 
     from windstore_env.registry import env_id_of
     from windstore_eval.cli.output import print_json, print_table, progress_bars
-    from windstore_eval.comparison import REPORT, Plan, compare
+    from windstore_eval.comparison import Plan, compare
+    from windstore_eval.findings import REPORT
 
     case = options.case_from(env, settings, model, history, trade_from)
     numbered = (Path("runs", f"{env_id_of(case.problem)}-{number}") for number in count(1))

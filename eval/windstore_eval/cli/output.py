@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -12,6 +13,7 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Column
 from rich.table import Table as RichTable
 
+from windstore_eval.findings import REPORT, Findings
 from windstore_eval.report.parts import Table
 
 Show = Callable[[str, float], None]
@@ -20,6 +22,18 @@ _UNBOUNDED_COLUMNS = 200
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_findings(findings: Findings, out: Path | None, as_json: bool, in_report: str) -> None:
+    """`in_report` is what a user who gave no folder has missed."""
+    if as_json:
+        print_json(findings.result)
+        return
+    print_table(findings.table)
+    print(findings.headline)
+    for caveat in findings.result["caveats"]:
+        print(f"Note: {caveat}")
+    print(f"Report: {out / REPORT}" if out else f"For a report {in_report}, add --out DIR.")
 
 
 def print_table(table: Table) -> None:

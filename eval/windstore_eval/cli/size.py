@@ -62,13 +62,11 @@ def command(
     """
     from windstore_env.core.errors import InputError
     from windstore_env.core.files import check_writable
-    from windstore_env.model_file import problem_to_dict
-    from windstore_env.registry import env_id_of
     from windstore_eval.backtesting.trading import REFIT_DAYS
-    from windstore_eval.cli.output import print_json, print_table, progress_bars
-    from windstore_eval.report import provenance, write_report
+    from windstore_eval.cli.output import print_findings, progress_bars
+    from windstore_eval.findings import Findings
+    from windstore_eval.report import provenance
     from windstore_eval.report.worth import headline, sections, size_table
-    from windstore_eval.result_file import save_result
     from windstore_eval.sizing.search import size
     from windstore_eval.sizing.sizes import usual_hours
 
@@ -83,7 +81,7 @@ def command(
         raise InputError("Give the wear once: by --wear or by --set wear_per_mwh.")
     worn = [] if wear is None else [f"wear_per_mwh={wear}"]
     case = options.case_from(market_of(env, model), [*(settings or ()), *worn], model, history, trade_from)
-    power_names = case.problem.power_settings(1.0, 1.0).keys()
+    power_names = case.problem.power_settings(1.0).keys()
     power_is_open = not (power or power_names & given.keys())
     costs = {"cost_per_mwh": cost_per_mwh, "cost_per_mw": cost_per_mw, "line_cost": line_cost}
     with progress_bars() as show:
@@ -102,21 +100,14 @@ def command(
             scheduler=scheduler,
             progress=partial(show, "Sizing"),
         )
+    findings = Findings(
+        result.summary(), headline(result), size_table(result), sections(result) if out else ()
+    )
     if out is not None:
-        source = case.trading.history.name if case.trading else "its model"
-        save_result(out, "size", {**result.summary(), "problem": problem_to_dict(case.problem)})
         used = {"Costs": result.costs, "Parameters, before each size is set": case.problem}
         last = provenance({"Command": options.typed_command(), "Seed": seed}, used)
-        title = f"Battery sizes for {env_id_of(case.problem)} on {source}"
-        write_report(out / "report.html", title, headline(result), [*sections(result), last])
-    if as_json:
-        print_json(result.summary())
-        return
-    print_table(size_table(result))
-    print(headline(result))
-    for caveat in result.caveats:
-        print(f"Note: {caveat}")
-    print(f"Report: {out / 'report.html'}" if out else "For a report with plots, add --out DIR.")
+        findings.save(out, "size", case, "Battery sizes for ", last)
+    print_findings(findings, out, as_json, "with plots")
 
 
 def _numbers(flag: str, lists: list[str] | None) -> list[float]:

@@ -37,15 +37,11 @@ def sections(problem: ContractMarket, policies: Mapping[str, Predictor]) -> list
 def _trace(problem: ContractMarket, policy: Predictor) -> _Trace:
     skipped = (problem.queue_length // problem.period + 2) * problem.period
     steps = skipped + max(_DAYS * problem.period, 32)
-    episodes = Episodes(
-        problem, problem.replace(episode_steps=steps).sample(Noise.of(0, np.arange(_EPISODES)))
-    )
-    observed, actions = [], []
-    while not episodes.over:
-        observed.append(episodes.observe())
-        actions.append(policy.predict(observed[-1], deterministic=True)[0].clip(-1, 1))
-        episodes.advance(actions[-1])
-    return _Trace(*(np.array(rows[skipped:]).transpose(2, 0, 1) for rows in (observed, actions)))
+    scenarios = problem.replace(episode_steps=steps).sample(Noise.of(0, np.arange(_EPISODES)))
+    played = list(Episodes(problem, scenarios).play(policy))[skipped:]
+    observed = np.array([each.observations for each in played])
+    actions = np.array([each.actions for each in played]).clip(-1, 1)
+    return _Trace(observed.transpose(2, 0, 1), actions.transpose(2, 0, 1))
 
 
 def _queues(problem: ContractMarket, traces: Mapping[str, _Trace]) -> Chart:
@@ -119,8 +115,9 @@ def _thresholds(problem: ContractMarket, policies: Mapping[str, Predictor], trac
 
 def _next_levels(problem: ContractMarket, policy: Predictor, states: Array, surplus_mwh: Array) -> Array:
     """With the wind, or where that would be negative the contract now due, set to give this surplus."""
-    names, columns = [entry.name for entry in problem.observed], states.reshape(len(states), -1).copy()
-    wind, due = names.index("wind_mwh"), names.index("contract_mwh_0")
+    columns = states.reshape(len(states), -1).copy()
+    wind = problem.places["wind_mwh"]
+    due = problem.places["contract_mwh_0"]
     columns[wind] = np.maximum(columns[due] + surplus_mwh, 0)
     columns[due] = columns[wind] - surplus_mwh
     action = policy.predict(columns.T, deterministic=True)[0][:, -1].clip(-1, 1)

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from windstore_baselines.delayed_bid.dp import OptimalPolicy
-from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.ops import Array
 from windstore_env.core.policy import Predictor
+from windstore_env.core.rollout import response
 from windstore_env.delayed_bid.problem import DelayedBid
 from windstore_eval.report import Chart, Section, new_figure
 
@@ -32,11 +33,10 @@ def _feedback_chart(problem: DelayedBid, policies: Mapping[str, Predictor]) -> C
     speeds = problem.wind.mean_speed * np.array(_SPEEDS_SHOWN)
     figure, axes = new_figure(1, len(speeds), sharey=True)
     for axis, speed, wind_mw in zip(axes, speeds, problem.farm_mw(speeds), strict=True):
-        state, now = [balances, *[wind_mw] * problem.delay], [speed, wind_mw]
-        observed = stack_columns(problem.observe(state, now, ARRAYS), len(balances))
+        state = balances, *[wind_mw] * problem.delay
+        now = {"wind_speed": speed, "wind_mw": wind_mw}
         for policy in policies.values():
-            action = policy.predict(observed, deterministic=True)[0].clip(-1, 1)
-            axis.plot(balances, problem.transition(state, now, list(action.T), ARRAYS)[2]["bid_mw"])
+            axis.plot(balances, response(problem, policy, state, now)["bid_mw"])
         axis.axvspan(0, problem.storage_mwh, color="grey", alpha=0.12, linewidth=0)
         axis.set(title=f"{wind_mw:,.1f} MW of wind", xlabel="Balance (MWh)")
     axes[0].set_ylabel("Bid (MW)")

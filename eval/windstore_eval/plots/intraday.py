@@ -6,8 +6,9 @@ from typing import cast
 import numpy as np
 
 from windstore_baselines.intraday.no_storage import model_bids
-from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.ops import Array
 from windstore_env.core.policy import Predictor
+from windstore_env.core.rollout import response
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import Intraday
 from windstore_eval.report import COLOURS, Chart, Section, new_figure
@@ -43,15 +44,12 @@ def _day_chart(problem: Intraday) -> Chart:
 
 def _rule_chart(problem: Intraday, policies: Mapping[str, Predictor]) -> Chart:
     figure, axes = new_figure(1, 2, sharey=True)
-    for kind, (axis, channel) in enumerate(zip(axes, ("production_mwh", "price"), strict=True)):
+    for kind, (axis, channel) in enumerate(zip(axes, ("wind_mwh", "price"), strict=True)):
         now = _situations(problem, kind)
         for name, policy in policies.items():
             plant = cast(Intraday, plant_of(policy, problem))
-            state, row = [(plant.min_level_mwh + plant.storage_mwh) / 2], list(now.values())
-            observed = stack_columns(plant.observe(state, row, ARRAYS), len(now[channel]))
-            action = policy.predict(observed, deterministic=True)[0].clip(-1, 1)
-            purchase = plant.transition(state, row, list(action.T), ARRAYS)[2]["purchase_mwh"]
-            axis.plot(now[channel], purchase, label=name)
+            half_full = (plant.min_level_mwh + plant.storage_mwh) / 2
+            axis.plot(now[channel], response(plant, policy, [half_full], now)["purchase_mwh"], label=name)
     axes[0].set(xlabel="Production (MWh)", ylabel="Purchase (MWh)", title="At the expected price")
     axes[1].set(xlabel="Intraday price per MWh", title="At the expected production")
     figure.legend(axes[0].lines, list(policies), loc="outside right upper", frameon=False, fontsize=9)

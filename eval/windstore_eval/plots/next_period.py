@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from windstore_baselines.next_period.closed_form import ClosedForm, best_margin
-from windstore_env.core.ops import ARRAYS, Array, stack_columns
+from windstore_env.core.ops import Array
 from windstore_env.core.policy import Predictor
+from windstore_env.core.rollout import response
 from windstore_env.next_period.problem import NextPeriodBid
 from windstore_eval.report import Chart, Section, new_figure
 from windstore_eval.scoring.policies import plant_of
@@ -46,14 +47,12 @@ def size_chart(sizes_mwh: Array, curves: Mapping[str, Mapping[str, list[float]]]
 def _bids_chart(problem: NextPeriodBid, policies: Mapping[str, Predictor]) -> Chart:
     last_mwh = np.linspace(0, problem.production.max_mwh, 100)
     figure, axes = new_figure(1, 2, sharey=True)
-    for axis, title, periods_left in zip(axes, ("First", "Last"), (problem.periods, 1), strict=True):
+    for axis, title, steps_left in zip(axes, ("First", "Last"), (problem.periods, 1), strict=True):
+        now = {"steps_left": steps_left, "last_wind_mwh": last_mwh, "wind_mwh": last_mwh}
         for name, policy in policies.items():
             plant = plant_of(policy, problem)
-            state, now = [min(plant.storage_mwh / 2, last_mwh[-1] / 4)], [periods_left, last_mwh, last_mwh]
-            observed = stack_columns(plant.observe(state, now, ARRAYS), len(last_mwh))
-            action = policy.predict(observed, deterministic=True)[0].clip(-1, 1)
-            bid_mwh = plant.transition(state, now, list(action.T), ARRAYS)[2]["bid_mwh"]
-            axis.plot(last_mwh, bid_mwh - state[0], label=name)
+            level_mwh = min(plant.storage_mwh / 2, last_mwh[-1] / 4)
+            axis.plot(last_mwh, response(plant, policy, [level_mwh], now)["bid_mwh"] - level_mwh, label=name)
         axis.set(title=f"{title} period", xlabel="Last production (MWh)")
     axes[0].set_ylabel("Bid less battery level (MWh)")
     figure.legend(axes[0].lines, list(policies), loc="outside right upper", frameon=False, fontsize=9)

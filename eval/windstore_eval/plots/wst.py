@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from windstore_env.core.noise import Noise
-from windstore_env.core.ops import ARRAYS, Array, stack_columns
 from windstore_env.core.policy import Predictor
-from windstore_env.wst.problem import WST, Observation
+from windstore_env.core.rollout import response
+from windstore_env.wst.problem import WST
 from windstore_eval.plots import wst_value
 from windstore_eval.report import Chart, Section, new_figure
 
@@ -33,14 +33,14 @@ def _policy_maps(problem: WST, policies: Mapping[str, Predictor]) -> Chart:
     step = problem.hours // 48 * 24 + min(8, problem.hours - 1)
     figure, axes = new_figure(2, len(policies), height=4.6, sharex=True, sharey=True, squeeze=False)
     for row, speed in zip(axes, speeds, strict=True):
-        now = dict(zip(sample.channels, (values[0] for values in sample.row(step)), strict=True))
+        now = sample.rows_of(0)[step]._asdict()
         wind_mw = sample["wind_mw"][sample["wind_speed"] == speed][0]
         now |= {"wind_speed": speed, "wind_mw": wind_mw, "price_deviation": 0.0}
         now["price"] = np.tile(prices, _CELLS)
         for axis, (name, policy) in zip(row, policies.items(), strict=True):
-            changes = _changes_mwh(problem, policy, levels.repeat(_CELLS), list(now.values()))
+            info = response(problem, policy, [levels.repeat(_CELLS)], now)
             image = axis.imshow(
-                changes.reshape(_CELLS, _CELLS),
+                (info["charged_mwh"] - info["discharged_mwh"]).reshape(_CELLS, _CELLS),
                 cmap="RdBu",
                 vmin=-problem.rate_mwh,
                 vmax=problem.rate_mwh,
@@ -53,17 +53,9 @@ def _policy_maps(problem: WST, policies: Mapping[str, Predictor]) -> Chart:
         row[0].set_ylabel(f"Battery (MWh)\nat {wind_mw:,.0f} MW of wind", fontsize=9)
     figure.supxlabel("Price per MWh", fontsize=10)
     figure.colorbar(image, ax=axes, label="Change of level (MWh)", shrink=0.8)
-    hour = Observation.of([0, *now.values()]).hour_of_day
+    hour = now["hour_of_day"]
     return Chart(
         figure,
         f"Blue charges and red discharges, at {hour:02.0f}:00 half way through the horizon, in light and in "
         "strong wind. The price moves as a spike would: later prices are expected at their usual level.",
     )
-
-
-def _changes_mwh(problem: WST, policy: Predictor, levels: Array, now: list[Array]) -> Array:
-    actions, _ = policy.predict(
-        stack_columns(problem.observe([levels], now, ARRAYS), len(levels)), deterministic=True
-    )
-    info = problem.transition([levels], now, list(actions.T), ARRAYS)[2]
-    return info["charged_mwh"] - info["discharged_mwh"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from windstore_env.core.ops import Array
-from windstore_env.history.calendar import format_times
+from windstore_env.history.times import format_times
 from windstore_env.registry import env_id_of
 from windstore_eval.calibration import Calibration, Paths
 from windstore_eval.report.figures import new_figure

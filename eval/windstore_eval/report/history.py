@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from windstore_env.core.ops import Array
-from windstore_env.history.calendar import HOUR, format_times
+from windstore_env.history.times import HOUR, format_times
 from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
-from windstore_eval.sizing.sizes import Size, line_of
+from windstore_eval.sizing.sizes import Size
 
 _WITHOUT, _FORESIGHT = "(no storage)", "(perfect foresight)"
 
@@ -18,8 +18,8 @@ _WITHOUT, _FORESIGHT = "(no storage)", "(perfect foresight)"
 def headline(result: Backtest) -> str:
     problem = result.case.problem
     period = f"Over {result.hours:,} hours from {format_times(result.times[0])}"
-    plant = str(Size(problem.storage_mwh, problem.power_mw, None))
-    if (line_mw := line_of(problem)) is not None:
+    plant = str(Size(problem.battery.energy_mwh, problem.battery.power_mw, None))
+    if (line_mw := problem.connection_mw) is not None:
         plant += f" on a line of {line_mw:g} MW"
     without = f"the {money(result.no_storage)} that the farm earns without a battery"
     if not result.dispatch:

@@ -3,7 +3,6 @@
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money
 from windstore_eval.sizing.search import Sizing, Tried
-from windstore_eval.sizing.sizes import line_of
 
 _NORMAL_95 = 1.96
 
@@ -120,7 +119,7 @@ def _break_even_share(result: Sizing, tried: Tried) -> float:
 
 
 def _lines_vary(result: Sizing) -> bool:
-    return any(each.size.line_mw != line_of(result.case.problem) for each in result.tried)
+    return any(each.size.line_mw != result.case.problem.connection_mw for each in result.tried)
 
 
 def _name(result: Sizing, tried: Tried) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from windstore_baselines import solve
 from windstore_baselines.intraday import optimal_bids
+from windstore_env.case import fit_before, on_history, usable_history
 from windstore_env.history import History
 from windstore_env.intraday.factors import HOURS, by_hour
 from windstore_env.intraday.problem import Intraday
@@ -193,12 +194,13 @@ def _quantization_findings(setup: Setup, results: Results) -> Findings:
 
 
 def _fitted(history: History) -> dict[str, Any]:
-    return Intraday.fit(history.without_gaps(Intraday.history_columns(history)), {}).model_dump(mode="json")
+    complete = usable_history(Intraday(), history)
+    return fit_before(Intraday, complete, len(complete), {}).model_dump(mode="json")
 
 
 def _fit_jobs(setup: Setup) -> dict[Any, Job]:
     assert setup.history is not None
-    Intraday.history_columns(setup.history)
+    on_history(Intraday()).columns(setup.history)
     return {"fit": Job("Fit production and the price", _fitted, (setup.history,))}
 
 

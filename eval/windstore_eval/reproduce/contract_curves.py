@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
-from windstore_env.case import usable_history
+from windstore_env.case import on_history, usable_history
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise, reserved_seed
@@ -46,7 +46,7 @@ class Trial(NamedTuple):
             return Scenarios(drawn.channels | {name: drawn[name] * on_offer for name in offers})
         hours = round(problem.steps * problem.step_hours)
         windows = [
-            problem.replay(self.history.before(first + hours), first).scenario
+            on_history(problem).replay(self.history.before(first + hours), first).scenario
             for first in range(0, self.runs * WINDOW_DAYS * 24, WINDOW_DAYS * 24)
         ]
         return Scenarios({name: np.hstack([each[name] for each in windows]) for name in windows[0].channels})
@@ -59,7 +59,7 @@ class Trial(NamedTuple):
 
 def whole_windows(kind: type[ContractMarket], history: History, most: int) -> tuple[History, int]:
     """The history from its first six-hour block, and how many windows of it to trade."""
-    complete = usable_history(kind, history)
+    complete = usable_history(kind(), history)
     complete = complete.between(-int(complete.start.astype("datetime64[h]").astype(int)) % 6, len(complete))
     windows = len(complete) // (WINDOW_DAYS * 24)
     if windows < _LEAST_WINDOWS:

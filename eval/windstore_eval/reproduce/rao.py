@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.catalogue import PERFECT_FORESIGHT
+from windstore_env.case import fit_before
 from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.history import History
 from windstore_eval.report import Chart, Section, money, new_figure
@@ -129,7 +130,8 @@ def _rising(curves: Curves) -> Claim:
 def _real_trial(setup: Setup, history: History) -> Trial:
     complete, windows = whole_windows(TwoSettlement, history, 3 if setup.quick else 12)
     paper = TwoSettlement()
-    fitted = TwoSettlement.fit(complete, {"discount": paper.discount, "episode_steps": WINDOW_DAYS * 4})
+    settings = {"discount": paper.discount, "episode_steps": WINDOW_DAYS * 4}
+    fitted = fit_before(TwoSettlement, complete, len(complete), settings)
     plant = fitted.wind_levels_mwh[0] / paper.wind_levels_mwh[0]
     return Trial(fitted.replace(max_contract_mwh=plant * paper.max_contract_mwh), windows, complete)
 

@@ -15,8 +15,8 @@ from windstore_baselines.solution import Solution
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import checked_seed
 from windstore_env.core.ops import Array
-from windstore_env.core.problem import Problem
-from windstore_env.core.scenarios import checked_episodes, scenario_batches
+from windstore_env.core.problem import Problem, scenario_batches
+from windstore_env.core.scenarios import checked_episodes
 from windstore_env.core.statistics import interval_half_width, mean_of, share_captured
 from windstore_env.registry import env_id_of
 from windstore_eval.scoring.policies import (

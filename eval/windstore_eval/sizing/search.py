@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, catalogue_of
+from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, catalogue_of, solve_once
 from windstore_env.case import Case
 from windstore_env.core.errors import InputError, WindstoreWarning, unknown_name
 from windstore_env.core.noise import checked_seed
-from windstore_env.core.problem import Problem
-from windstore_env.core.rollout import dispatch
-from windstore_env.core.scenarios import checked_episodes, scenario_batches
+from windstore_env.core.problem import Problem, scenario_batches
+from windstore_env.core.rollout import Episodes
+from windstore_env.core.scenarios import checked_episodes
 from windstore_env.core.statistics import mean_of
 from windstore_env.registry import env_id_of
 from windstore_eval.backtesting.trading import REFIT_DAYS, backtest, checked_refit_days
@@ -27,7 +27,7 @@ from windstore_eval.caveats import caveats_of
 from windstore_eval.scoring.evaluation import affordable_episodes
 from windstore_eval.scoring.policies import can_act, plain_case
 from windstore_eval.sizing.economics import Costs, Worth
-from windstore_eval.sizing.sizes import Numbers, Size, line_of, sizes_to_try
+from windstore_eval.sizing.sizes import Numbers, Size, sizes_to_try
 from windstore_train.jobs import Job, report_progress, run_jobs
 
 HOURS_A_YEAR = 8766.0
@@ -117,7 +117,9 @@ class Sizing:
         batteries = {each.size[:2] for each in self.tried}
         if self.costs.cost_per_mw == 0 and len(batteries) > len(set(energies)):
             found.append("Power costs nothing here, which favours the fastest battery: give its cost per MW.")
-        if self.costs.line_cost == 0 and any(each.size.line_mw != line_of(problem) for each in self.tried):
+        if self.costs.line_cost == 0 and any(
+            each.size.line_mw != problem.connection_mw for each in self.tried
+        ):
             found.append("A wider line costs nothing here: give its cost.")
         if any(each.gains.policy > 1.01 * each.gains.foresight + 1e-6 for each in self.tried):
             found.append(
@@ -199,7 +201,7 @@ def size(
 
 def _priced(size: Size, gains: Mapping[Size, Gains], costs: Costs, problem: Problem) -> Tried:
     own, line_alone = gains[size], gains.get(Size(0.0, 0.0, size.line_mw), Gains(0.0, None, 0.0, 0.0, 0.0))
-    built = size.energy_mwh, size.power_mw, (size.line_mw or 0.0) - (line_of(problem) or 0.0)
+    built = size.energy_mwh, size.power_mw, (size.line_mw or 0.0) - (problem.connection_mw or 0.0)
     policy = costs.worth(own.policy, line_alone.policy, *built)
     return Tried(
         size, own, costs.investment(*built), policy, costs.worth(own.foresight, line_alone.foresight, *built)
@@ -211,7 +213,11 @@ def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: in
         # The caller heard these doubts about the history when the case was built.
         warnings.simplefilter("ignore", WindstoreWarning)
         sized = case.replace(**changes)
-        bare = case.replace(storage_mwh=0.0) if line_of(sized.problem) != line_of(case.problem) else None
+        bare = (
+            case.replace(storage_mwh=0.0)
+            if sized.problem.connection_mw != case.problem.connection_mw
+            else None
+        )
     result = standing = backtest([method], sized, refit_days=refit_days, progress=report_progress)
     if bare is not None:
         standing = backtest([], bare, refit_days=refit_days)
@@ -228,24 +234,22 @@ def _on_history(case: Case, changes: dict[str, Any], method: str, refit_days: in
 
 
 def _on_model(case: Case, changes: dict[str, Any], method: str, episodes: int | None, seed: int) -> Gains:
-    def solved(problem: Problem, name: str) -> Any:
-        return catalogue_of(problem).methods[name](problem)
-
     problem, standing = case.problem.replace(**changes), case.problem.without_storage()
-    policy = solved(problem, method)
+    policy = solve_once(problem, method)
     if not can_act(policy):
         raise InputError(f"{method} is a bound: choose a policy.")
-    foresight = solved(problem, PERFECT_FORESIGHT)
-    without, foresight_without = solved(standing, NO_STORAGE), solved(standing, PERFECT_FORESIGHT)
+    foresight = solve_once(problem, PERFECT_FORESIGHT)
+    without, foresight_without = solve_once(standing, NO_STORAGE), solve_once(standing, PERFECT_FORESIGHT)
     episodes = episodes or affordable_episodes(problem, (policy, foresight, without))
     gains, foreseen, discharged_mwh = [], [], 0.0
     for scenarios in scenario_batches(problem, episodes, seed):
-        record = dispatch(policy.problem, policy, scenarios)
+        record = Episodes(policy.problem, scenarios).dispatch(policy)
         discharged_mwh += record["discharged_mwh"].sum() / episodes
         gains.append(record["profit"].sum(axis=0) - without.profits(scenarios, 1.0))
         foreseen.append(foresight.profits(scenarios, 1.0) - foresight_without.profits(scenarios, 1.0))
     hours = problem.steps * problem.step_hours
     years = hours / HOURS_A_YEAR
     gain = mean_of(np.concatenate(gains) / years)
-    cycles = discharged_mwh / problem.storage_mwh / years if problem.storage_mwh else 0.0
+    energy_mwh = problem.battery.energy_mwh
+    cycles = discharged_mwh / energy_mwh / years if energy_mwh else 0.0
     return Gains(gain.value, gain.stderr, float(np.concatenate(foreseen).mean()) / years, cycles, hours)

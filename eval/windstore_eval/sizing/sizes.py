@@ -37,15 +37,13 @@ def sizes_to_try(
     """Every combination, with the settings that make it. Each other line is tried without a battery too."""
     problem = case.problem
     energies = _numbers("energy", energy_mwh, zero_allowed=True) or _usual_energies(case)
-    powers, durations, lines = (
-        _numbers("power", power_mw),
-        _numbers("hours", hours),
-        _numbers("line", line_mw),
-    )
-    own_line = line_of(problem)
+    powers = _numbers("power", power_mw)
+    durations = _numbers("hours", hours)
+    lines = _numbers("line", line_mw)
+    own_line = problem.connection_mw
     if powers and durations:
         raise InputError("Give the battery's power or its hours, not both.")
-    if (powers or durations) and not problem.power_settings(1.0, 1.0):
+    if (powers or durations) and problem.battery.ideal:
         raise InputError(
             f"The battery of {env_id_of(problem)} has no power limit: leave out power and hours."
         )
@@ -58,16 +56,16 @@ def sizes_to_try(
     found: dict[Size, dict[str, Any]] = {}
     all_lines: list[float | None] = [*lines] if lines else [own_line]
     for line, energy in product(all_lines, sorted({0.0, *energies})):
-        base: dict[str, Any] = {"storage_mwh": energy} | ({"line_mw": line} if lines else {})
+        base = {"storage_mwh": energy} | (problem.connection_settings(line) if lines and line else {})
         if energy == 0:
             found |= {} if line == own_line else {Size(0.0, 0.0, line): base}
             continue
         for power in powers or [energy / duration for duration in durations]:
             # No model can use more than fills the battery in one step, so no more is paid for.
             usable_mw = min(power, energy / problem.step_hours)
-            found[Size(energy, usable_mw, line)] = base | problem.power_settings(energy, usable_mw)
+            found[Size(energy, usable_mw, line)] = base | problem.power_settings(energy / usable_mw)
         if not powers and not durations:
-            found[Size(energy, problem.replace(**base).power_mw, line)] = base
+            found[Size(energy, problem.replace(**base).battery.power_mw, line)] = base
     if not found:
         raise InputError("There is nothing to try: give an energy above zero.")
     for settings in found.values():
@@ -78,11 +76,7 @@ def sizes_to_try(
 
 def usual_hours(problem: Problem) -> list[float]:
     """Common times to fill a battery: none if it has no power limit."""
-    return list(_USUAL_HOURS) if problem.power_settings(1.0, 1.0) else []
-
-
-def line_of(problem: Problem) -> float | None:
-    return dict(problem).get("line_mw")
+    return [] if problem.battery.ideal else list(_USUAL_HOURS)
 
 
 def _numbers(name: str, given: Numbers, zero_allowed: bool = False) -> list[float]:
@@ -100,5 +94,5 @@ def _usual_energies(case: Case) -> list[float]:
     if case.trading and case.trading.history.has("wind_mw"):
         scale, shares = float(np.nanmax(case.trading.history["wind_mw"])), _HOURS_OF_PEAK_WIND
     else:
-        scale, shares = case.problem.storage_mwh, _SHARES_OF_OWN_BATTERY
+        scale, shares = case.problem.battery.energy_mwh, _SHARES_OF_OWN_BATTERY
     return [float(f"{max(scale, 0) * share:.2g}") for share in shares]

@@ -82,14 +82,14 @@ def _events(jobs: Sequence[Job], workers: int, scheduler: str | None, advance: P
         yield from run_in_processes(jobs, min(workers, len(jobs)))
     else:
         for index, job in enumerate(jobs):
-            with _one_torch_thread():
+            with one_torch_thread():
                 outcome = execute(job, partial(advance, job))
             yield index, outcome
 
 
 @contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """As in a worker process: torch's sums round differently on more threads."""
+def one_torch_thread() -> Iterator[None]:
+    """As in a worker process. It is faster for small networks, and sums round alike on any machine."""
     if (torch := sys.modules.get("torch")) is None:
         yield
         return

@@ -8,10 +8,10 @@ from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import read_document, write_document
+from windstore_env.core.parameters import Parameters
 from windstore_train.jobs.job import Job, Outcome
 
 VERSION = 1
@@ -71,8 +71,8 @@ def _parts(value: Any) -> Iterator[bytes]:
         yield from _parts(list(value.items()))
     elif isinstance(value, Set):
         yield from _parts(sorted(map(fingerprint, value)))
-    elif isinstance(value, BaseModel):
-        yield from _parts({name: getattr(value, name) for name in type(value).model_fields})
+    elif isinstance(value, Parameters):
+        yield from _parts(value.identity())
     elif hasattr(value, "__qualname__"):
         yield f"{value.__module__}.{value.__qualname__}".encode()
     elif dataclasses.is_dataclass(value):

@@ -8,7 +8,6 @@ from typing import Any
 
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import write_atomically
-from windstore_env.history.calendar import format_times
 from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.opening import Opened, open_files, open_frame
@@ -18,6 +17,7 @@ from windstore_env.history.reading.stage3_times.timing import read_timeline
 from windstore_env.history.reading.stage4_values.columns import Selection, joined, read_series
 from windstore_env.history.reading.text.cells import key, listed, quoted
 from windstore_env.history.series import COLUMNS, History
+from windstore_env.history.times import format_times
 
 _BY_KEY = {key(name): name for name in COLUMNS}
 

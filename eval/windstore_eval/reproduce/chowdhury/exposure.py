@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.catalogue import PERFECT_FORESIGHT, solve
-from windstore_env.core.rollout import dispatch
+from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios
 from windstore_eval.report import Chart, Section, Table, money, new_figure
 from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, POLICIES, SMALL, in_blocks, sizes_mwh
@@ -34,7 +34,10 @@ def traded(trial: Trial, method: str) -> dict[str, float]:
         buy, sell = scenarios["settled_buy_price"], scenarios["settled_sell_price"]
         exposure = -slope(settled_buy_price=abs(buy), settled_sell_price=-abs(sell))
         return {"exposure": exposure, "contracted_mwh": slope(paid_0=scenarios["paid_0"] != 0)}
-    record, weights = dispatch(problem, solution, scenarios), problem.discount ** np.arange(scenarios.steps)
+    record, weights = (
+        Episodes(problem, scenarios).dispatch(solution),
+        problem.discount ** np.arange(scenarios.steps),
+    )
     imbalance = record["imbalance_mwh"]
     cash = imbalance * np.where(imbalance < 0, ledger.buy_price, ledger.sell_price)
     return {
@@ -109,7 +112,7 @@ def findings(setup: Setup, results: Results) -> Findings:
 def trace(trial: Trial, method: str) -> dict[str, list[float]]:
     """One run, without the last steps, in which no contract is paid."""
     problem, scenarios = trial.problem, trial.scenarios()
-    record = dispatch(problem, solve(problem, method), scenarios) | {"price": scenarios["paid_0"]}
+    record = Episodes(problem, scenarios).dispatch(solve(problem, method)) | {"price": scenarios["paid_0"]}
     shown = ("price", "wind_mwh", "contracted_mwh", "level_mwh")
     return {name: record[name][: problem.steps - problem.delay, 0].tolist() for name in shown}
 

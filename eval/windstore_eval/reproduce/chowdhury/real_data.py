@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.catalogue import PERFECT_FORESIGHT
+from windstore_env.case import fit_before
 from windstore_env.contracts.problem import DayAhead
 from windstore_eval.report import Chart, Section, money, new_figure, percent
 from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, SMALL, in_blocks
@@ -37,7 +38,7 @@ def _trial(setup: Setup) -> tuple[Trial, list[float]]:
         "episode_steps": 4 * (15 if setup.quick else WINDOW_DAYS),
     }
     sizes = [plant * size for size in ((10, 800) if setup.quick else (10, 100, 800))]
-    return Trial(DayAhead.fit(complete, settings), windows, complete), sizes
+    return Trial(fit_before(DayAhead, complete, len(complete), settings), windows, complete), sizes
 
 
 def jobs(setup: Setup) -> dict[Any, Job]:

@@ -25,7 +25,7 @@ class _Reading(RollingHorizon):
 
     def gains_seen(self, seen: Observation) -> Iterator[tuple[Array, Array]]:
         problem, model = self.problem, processes(self.problem)
-        hour = problem.hours - round(seen.hours_left[0])
+        hour = problem.hours - round(seen.steps_left[0])
         ahead = np.arange(1, min(_PLAN_HOURS, problem.hours - 1 - hour) + 1)
         gust = np.outer(seen.wind_speed - model.seasonal_speed[hour], problem.wind.persistence**ahead)
         wind_mw = np.interp(model.seasonal_speed[hour + ahead] + gust, problem.wind.speeds, model.wind_mw)

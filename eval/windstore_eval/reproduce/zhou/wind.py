@@ -24,7 +24,7 @@ def jobs(setup: Setup) -> dict[str, Job]:
 
 def draw_and_fit() -> dict[str, float]:
     problem = WST(start="2007-01-01", hours=HOURS_A_YEAR)
-    wind, calendar = problem.wind, processes(problem).calendar
+    wind, calendar = problem.wind, processes(problem).local
     speeds = problem.sample(Noise.of(0, range(_YEARS)))["wind_speed"]
     errors = [
         power_error_mw(fit_speed(year, calendar, wind.power_curve_mw), year, calendar) for year in speeds.T

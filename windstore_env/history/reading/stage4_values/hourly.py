@@ -6,9 +6,9 @@ import numpy as np
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
-from windstore_env.history.calendar import format_times
 from windstore_env.history.reading.text.stamps import HOUR_S
 from windstore_env.history.series import MAX_HOURS
+from windstore_env.history.times import format_times
 
 # So many equal gaps in a row are a step, and fewer may be missing rows.
 _STEADY_GAPS = 3

@@ -5,14 +5,14 @@ import pytest
 
 from windstore_env import read_history
 from windstore_env.core.noise import Noise
-from windstore_env.history.calendar import local_calendar
+from windstore_env.history.times import local_times
 from windstore_env.wst.price_fit import fit_price
 from windstore_env.wst.problem import WST, processes
 
 
 def refitted(problem):
     prices = problem.sample(Noise.of(0, 0))["price"][:, 0]
-    return fit_price(prices, processes(problem).calendar)
+    return fit_price(prices, processes(problem).local)
 
 
 def test_known_parameters_are_recovered():
@@ -40,7 +40,7 @@ def test_the_papers_parameters_are_recovered_roughly():
 def test_a_price_that_moves_and_stays_is_no_run_of_spikes():
     rng = np.random.default_rng(0)
     prices = 30 + np.repeat(rng.normal(0, 15, 100), 48) + rng.normal(0, 1, 4800)
-    fitted = fit_price(prices, processes(WST(hours=4799)).calendar)
+    fitted = fit_price(prices, processes(WST(hours=4799)).local)
     assert fitted.spike_probability < 0.02
     assert fitted.reversion < 0.05
 
@@ -48,5 +48,5 @@ def test_a_price_that_moves_and_stays_is_no_run_of_spikes():
 def test_smooth_day_ahead_prices_fit_with_few_spikes(shared_data):
     history = read_history(shared_data / "dk1-2017.csv").before(4380)
     with warnings.catch_warnings(action="error"):
-        fitted = fit_price(history["day_ahead_price"], local_calendar(history.times, "UTC"))
+        fitted = fit_price(history["day_ahead_price"], local_times(history.times, "UTC"))
     assert fitted.spike_probability < 0.05

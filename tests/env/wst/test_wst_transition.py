@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -23,7 +25,7 @@ plants = st.builds(
 
 
 def step(problem, level, wind, price, action):
-    return problem.transition([level], [1.0, 0.0, wind, 0.0, price], action, FLOATS)
+    return problem.transition([level], SimpleNamespace(wind_mw=wind, price=price), action, FLOATS)
 
 
 @given(plants, st.floats(0, 1), st.floats(0, 400), st.floats(-500, 3000), st.tuples(*[st.floats(-1, 1)] * 2))

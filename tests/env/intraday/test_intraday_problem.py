@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import gymnasium
 import numpy as np
 import pytest
@@ -5,7 +7,7 @@ import pytest
 from windstore_env import InputError
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import FLOATS
-from windstore_env.core.rollout import dispatch
+from windstore_env.core.rollout import Episodes
 from windstore_env.intraday.problem import Intraday
 
 
@@ -33,7 +35,9 @@ def days(problem, count):
     ],
 )
 def test_an_hour_worked_by_hand(production, price, action, level, cash):
-    now = (5.0, 19.0, production, 1.0, price, 40.0, 0.0, 0.0)
+    now = SimpleNamespace(
+        hour_of_day=5.0, wind_mwh=production, wind_forecast_mwh=1.0, price=price, day_ahead_price=40.0
+    )
     state, reward, _ = Intraday().transition((0.5,), now, (action,), FLOATS)
     assert (state[0], reward) == pytest.approx((level, cash))
 
@@ -47,7 +51,7 @@ def test_energy_is_conserved_within_the_limits():
         charge_efficiency=0.9,
         discharge_efficiency=0.8,
     )
-    flows = dispatch(problem, Erratic(), days(problem, 200))
+    flows = Episodes(problem, days(problem, 200)).dispatch(Erratic())
     change = np.diff(flows["level_mwh"], axis=0, prepend=2.0)
     balance = flows["wind_mwh"] - flows["bid_mwh"] + flows["purchase_mwh"]
     assert change == pytest.approx(np.where(balance > 0, balance * 0.9, balance / 0.8))
@@ -58,7 +62,7 @@ def test_energy_is_conserved_within_the_limits():
 @pytest.mark.parametrize("hours", [1, 3.5, 40])
 def test_the_day_ends_at_the_starting_level_if_asked(hours):
     problem = Intraday(start_level_mwh=0.3, return_to_start=True, charge_efficiency=0.9, storage_hours=hours)
-    levels = dispatch(problem, Erratic(), days(problem, 50))["level_mwh"]
+    levels = Episodes(problem, days(problem, 50)).dispatch(Erratic())["level_mwh"]
     assert levels[-1] == pytest.approx(0.3)
     assert levels[-2].std() > 0.1 / hours
     assert abs(np.diff(levels, axis=0, prepend=0.3)).max() == pytest.approx(1 / hours)
@@ -69,7 +73,7 @@ def test_draws_have_the_papers_means_and_covariances():
     production = {"reversion": reversion, "factor_volatility": sigma, "volatility": alpha, "drift": 0.2}
     problem = Intraday().replace(production=production, correlation=[[-0.6], [0.3]])
     drawn, forecast = days(problem, 40_000), np.array(problem.forecast_mwh)
-    errors = (drawn["production_mwh"][:24].T - forecast) / (alpha * (1 + np.sqrt(forecast)))
+    errors = (drawn["wind_mwh"][:24].T - forecast) / (alpha * (1 + np.sqrt(forecast)))
     times = (11 + np.arange(24)) / 24
     apart, together = abs(times[:, None] - times), times[:, None] + times
     omega = sum(

@@ -152,7 +152,7 @@ def test_a_refit_takes_over_parameters_and_no_cached_values(monkeypatch):
     case = case_of()
     fitted = case.problem.replace()
     fitted.__dict__["cached"] = (1, 2)
-    monkeypatch.setattr(type(fitted), "fit", lambda past, settings: fitted)
+    monkeypatch.setattr("windstore_env.case.fit_before", lambda *arguments: fitted)
     assert case.refitted(30 * 24, 32 * 24).problem.price == fitted.price
 
 

@@ -6,7 +6,7 @@ from windstore_baselines.wst.storage_value import storage_value
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import ARRAYS, stack_columns
-from windstore_env.core.rollout import dispatch
+from windstore_env.core.rollout import Episodes
 from windstore_env.core.statistics import mean_of
 from windstore_env.wst.problem import WST, processes
 from wst_oracles import planned_value
@@ -65,7 +65,7 @@ def test_triple_threshold_is_optimal_without_negative_prices():
 @pytest.mark.parametrize("method", METHODS)
 def test_computed_value_and_flows_are_what_the_environment_gives(method):
     policy, scenarios = solve(HARSH, method), HARSH.sample(Noise.of(4, range(2000)))
-    record = dispatch(HARSH, policy, scenarios)
+    record = Episodes(HARSH, scenarios).dispatch(policy)
     # Less the luck that it shares with an idle battery, whose value is known.
     idle = solve(HARSH, "no-storage")
     luck = idle.profits(scenarios, HARSH.discount) - idle.value
@@ -83,7 +83,7 @@ def test_moves_follow_the_thresholds_as_in_proposition_2(method):
     policy, (observations, level, now) = solve(HARSH, method), states(HARSH, 5, 1500)
     buy, store, sell = policy.thresholds(observations)
     assert ((buy <= store) & (store <= sell)).all()
-    wind, line, rate, alpha = now[2], HARSH.line_mw, HARSH.rate_mwh, HARSH.charge_efficiency
+    wind, line, rate, alpha = now.wind_mw, HARSH.line_mw, HARSH.rate_mwh, HARSH.charge_efficiency
     surplus = np.minimum(alpha * (wind - line).clip(0), np.minimum(HARSH.storage_mwh - level, rate))
     regions = {
         "buy": (
@@ -95,7 +95,7 @@ def test_moves_follow_the_thresholds_as_in_proposition_2(method):
         "sell": (level > sell, np.maximum(sell - level, (wind - line) / HARSH.discharge_efficiency)),
     }
     expected = np.select(*zip(*regions.values(), strict=True), default=0.0).clip(-rate, rate)
-    positive = now[4] > 0
+    positive = now.price > 0
     assert all((inside & positive).sum() > 20 for name, (inside, _) in regions.items() if name != "buy")
     assert (regions["buy"][0] & positive).any() == (method != "dual-threshold")
     assert moves(policy, observations, level, now)[0][positive] == pytest.approx(expected[positive], abs=1e-3)
@@ -103,7 +103,7 @@ def test_moves_follow_the_thresholds_as_in_proposition_2(method):
 
 def test_the_policies_differ_as_described_at_negative_prices():
     observations, level, now = states(HARSH, 5, 500)
-    negative, wind = now[4] < 0, now[2]
+    negative, wind = now.price < 0, now.wind_mw
     triple, enhanced, dual, naive = (
         moves(solve(HARSH, method), observations, level, now)[1]
         for method in ("triple-threshold", "enhanced-threshold", "dual-threshold", "naive")

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -35,7 +37,9 @@ def brute_force(problem, step=0.1):
     edges = np.append(winds - step / 2, 7)
     moves = np.diff(stats.truncnorm.cdf(edges, -centres / 0.75, (7 - centres) / 0.75, centres, 0.75))
     level, bid = levels[:, None, None], np.arange(0, 7 + problem.storage_mwh, step)[:, None]
-    (after,), cash, _ = problem.transition([level], [0, 0, winds], problem.action_for(bid, level), ARRAYS)
+    (after,), cash, _ = problem.transition(
+        [level], SimpleNamespace(wind_mwh=winds), problem.action_for(bid, level), ARRAYS
+    )
     values = np.zeros((len(levels), len(winds)))
     for _ in range(problem.periods):
         later = values[np.rint(after / step).astype(int), np.arange(len(winds))]

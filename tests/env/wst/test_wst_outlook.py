@@ -5,15 +5,10 @@ from scipy.signal import lfilter
 from windstore_env.case import build_case
 from windstore_env.core.noise import Noise
 from windstore_env.history import History
-from windstore_env.history.calendar import HOUR, local_calendar
-from windstore_env.history.forecasts import forecast, hours_announced
+from windstore_env.history.forecasts import forecast
 from windstore_env.wst.problem import WST, Observation
 
 START = np.datetime64("2021-03-01T00", "h")
-
-
-def calendar(hours, timezone="UTC"):
-    return local_calendar(START + np.arange(hours) * HOUR, timezone)
 
 
 def market(hours=24 * 30):
@@ -33,18 +28,11 @@ def replayed(columns, **settings):
     return build_case("WST-v0", settings, history=history, trade_from="2021-03-21").trading.replay.scenario
 
 
-def test_announcements_reach_the_end_of_the_local_day():
-    assert hours_announced(calendar(72), 13)[[0, 12, 13, 23, 24]].tolist() == [23, 11, 34, 24, 23]
-    # 12:00 UTC on 27 March is 13:00 in Berlin, before a day of 23 hours.
-    noon = 26 * 24 + 12
-    assert hours_announced(calendar(800, "Europe/Berlin"), 13)[[noon - 1, noon]].tolist() == [11, 33]
-
-
 def test_without_announcements_the_forecast_nears_the_best_one_for_an_autoregression():
     hours = 24 * 200
     season = 50 + 20 * np.sin(np.arange(hours) * 2 * np.pi / 24)
     values = season + lfilter([5.0], [1, -0.8], np.random.default_rng(1).normal(size=hours))
-    forecasts = forecast(values, np.full(hours, np.nan), hours_announced(calendar(hours), 13), 6)
+    forecasts = forecast(values, np.full(hours, np.nan), np.zeros(hours), 6)
     for lead in (1, 6):
         error = (values[lead:] - forecasts[lead - 1, :-lead])[hours // 2 :].std()
         best = 5 * np.sqrt((1 - 0.64**lead) / (1 - 0.64))

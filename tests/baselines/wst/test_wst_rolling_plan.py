@@ -23,7 +23,7 @@ def test_with_a_true_outlook_it_earns_what_foresight_does(settings):
     wind, price = np.random.default_rng(0).uniform(0, 100, (2, 41 + 48))
     ahead = np.arange(1, 49)[:, None] + np.arange(41)
     outlook = Outlook(np.zeros(41), price[ahead], wind[ahead])
-    scenario = problem.scenarios((wind[:41], 0.0, price[:41], 0.0, 1.0), outlook)
+    scenario = problem.scenarios(wind[:41], 0.0, price[:41], 0.0, outlook=outlook)
     assert 0.995 < captured(problem, scenario) < 1 + 1e-6
 
 

@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 from small_market import TRADE_FROM, market
-from windstore_env.case import build_case
+from windstore_env.case import build_case, on_history
 from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import FLOATS
@@ -29,7 +31,9 @@ def on_history(history, **settings):
 )
 def test_a_period_settles_as_in_the_paper(level, bid, wind, next_level, cash, curtailed):
     problem = NextPeriodBid(wear_per_mwh=10)
-    state, paid, info = problem.transition([level], [9, 3, wind], problem.action_for(bid, level), FLOATS)
+    state, paid, info = problem.transition(
+        [level], SimpleNamespace(wind_mwh=wind), problem.action_for(bid, level), FLOATS
+    )
     assert (state[0], paid, info["curtailed_mwh"]) == pytest.approx((next_level, cash, curtailed))
     assert level + wind == pytest.approx(info["delivered_mwh"] + info["curtailed_mwh"] + state[0])
 
@@ -71,8 +75,8 @@ def test_a_replay_shows_only_the_hour_before():
     history = market()
     trading = on_history(history).trading
     wind, scenario = history["wind_mw"].to_numpy(), trading.replay.scenario
-    assert scenario["last_wind_mwh"][:, 0] == pytest.approx(wind[trading.first_hour - 1 :])
-    assert scenario["wind_mwh"][:-1, 0] == pytest.approx(wind[trading.first_hour :])
+    assert scenario["last_wind_mwh"][:, 0] == pytest.approx(wind[trading.first_step - 1 :])
+    assert scenario["wind_mwh"][:-1, 0] == pytest.approx(wind[trading.first_step :])
 
 
 def test_power_drawn_by_an_idle_farm_counts_as_zero():
@@ -84,7 +88,7 @@ def test_power_drawn_by_an_idle_farm_counts_as_zero():
 
 def test_a_history_says_that_its_prices_are_not_read():
     case = on_history(market(), price=61)
-    assert "tariff of 61 per MWh" in case.problem.history_caveats(case.trading.history)[0]
+    assert "tariff of 61 per MWh" in on_history(case.problem).caveats(case.trading.history)[0]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise
-from windstore_env.history.calendar import HOUR, local_calendar
+from windstore_env.history.times import HOUR, local_times
 from windstore_env.wst.problem import WST
 from windstore_env.wst.wind import GE_POWER_CURVE_MW, WindModel
 from windstore_env.wst.wind_fit import fit_power, fit_speed, power_error_mw, speed_for_power
@@ -12,7 +12,7 @@ from windstore_env.wst.wind_fit import fit_power, fit_speed, power_error_mw, spe
 
 def drawn(model, hours):
     """Speeds from the continuous model of section 7.1."""
-    calendar = local_calendar(np.datetime64("2005-01-01T00", "h") + np.arange(hours) * HOUR, "UTC")
+    calendar = local_times(np.datetime64("2005-01-01T00", "h") + np.arange(hours) * HOUR, "UTC")
     shocks = np.random.default_rng(0).normal(0, model.volatility, hours)
     return model.seasonal(calendar) + lfilter([1], [1, -model.persistence], shocks), calendar
 

@@ -10,7 +10,7 @@ from windstore_baselines.intraday.induction import Induction
 from windstore_baselines.intraday.no_storage import model_bids, profit_without_storage
 from windstore_env import InputError, WindstoreWarning
 from windstore_env.core.noise import Noise
-from windstore_env.core.rollout import dispatch
+from windstore_env.core.rollout import Episodes
 from windstore_env.core.statistics import mean_of
 from windstore_env.intraday.problem import Intraday
 
@@ -80,7 +80,7 @@ def test_foresight_is_the_linear_programs_optimum(settings):
     problem = Intraday.create(settings)
     drawn, bids = days(problem, 6), model_bids(problem)
     sales = problem.discount ** np.arange(24) @ (bids * problem.day_ahead_price)
-    paths = zip(drawn["production_mwh"][:24].T - bids, drawn["price"][:24].T, strict=True)
+    paths = zip(drawn["wind_mwh"][:24].T - bids, drawn["price"][:24].T, strict=True)
     expected = [sales + planned_by_linear_program(problem, *path) for path in paths]
     assert solve(problem, "perfect-foresight").profits(drawn, problem.discount) == pytest.approx(expected)
 
@@ -102,7 +102,7 @@ def test_quantization_takes_enough_levels_for_a_slow_battery():
 def test_no_storage_leaves_a_battery_idle():
     problem = Intraday.create(RETURNING_SLOWLY)
     idle, drawn = solve(problem, "no-storage"), days(problem, 20)
-    flows = dispatch(problem, idle, drawn)
+    flows = Episodes(problem, drawn).dispatch(idle)
     assert flows["level_mwh"] == pytest.approx(1.1, abs=1e-5)
     assert flows["profit"].sum(axis=0) == pytest.approx(idle.profits(drawn, 1.0))
 
@@ -142,7 +142,7 @@ def test_optimal_bids_earn_more_on_fresh_days():
 def test_without_a_battery_the_best_bid_is_the_newsvendors():
     problem = Intraday.create({"storage_mwh": 0, "price.volatility": 1, "price.drift": 2})
     intraday = np.array(problem.day_ahead_price) + 2
-    bids, production = np.array(optimal_bids(problem)), days(problem, 40_000)["production_mwh"][:24]
+    bids, production = np.array(optimal_bids(problem)), days(problem, 40_000)["wind_mwh"][:24]
     shortfall_chance = 0.5 - 2 / (2 * problem.spread * intraday)
     assert (production < bids[:, None]).mean(axis=1) == pytest.approx(shortfall_chance, abs=0.01)
 

@@ -3,16 +3,16 @@ import pytest
 
 from windstore_baselines import solve
 from windstore_env import InputError
-from windstore_env.case import build_case
+from windstore_env.case import build_case, on_history
 from windstore_env.core.noise import Noise
-from windstore_env.core.rollout import dispatch
+from windstore_env.core.rollout import Episodes
 from windstore_env.history import History
 from windstore_env.intraday.on_history import intraday_prices
 from windstore_env.intraday.problem import Intraday
 
 CHANNELS = {
-    "wind_mw": "production_mwh",
-    "wind_forecast_mw": "forecast_mwh",
+    "wind_mw": "wind_mwh",
+    "wind_forecast_mw": "wind_forecast_mwh",
     "day_ahead_price": "day_ahead_price",
     "real_time_price": "price",
 }
@@ -30,13 +30,15 @@ def history(days=16, start="2021-03-01T00", **changed):
 
 
 def traded(case):
-    return dispatch(case.problem, solve(case), case.trading.replay.scenario)
+    return Episodes(case.problem, case.trading.replay.scenario).dispatch(solve(case))
 
 
 def test_a_replay_of_the_models_days_shows_their_factors():
     problem = Intraday(correlation=0.5)
     drawn = drawn_days(problem, 3)
-    replayed = problem.replay(history(**{column: drawn[name] for column, name in CHANNELS.items()}), 30)
+    replayed = on_history(problem).replay(
+        history(**{column: drawn[name] for column, name in CHANNELS.items()}), 30
+    )
     for name in "hour_of_day", "production_factor_1", "price_factor_1":
         assert replayed.scenario[name][:-1, 0] == pytest.approx(drawn[name][30:])
 
@@ -55,10 +57,10 @@ def test_news_changes_no_earlier_row():
     # Tomorrow's curves come out at 13:00, and outcomes in their own hour.
     first_changed = {"wind_mw": 48, "real_time_price": 48, "day_ahead_price": 37, "wind_forecast_mw": 37}
     problem, known = Intraday(outlook=True), history(4)
-    before = np.array(list(problem.replay(known, 0).scenario.channels.values()))
+    before = np.array(list(on_history(problem).replay(known, 0).scenario.channels.values()))
     for column, row in first_changed.items():
         changed = history(4, **{column: known[column] + 3 * (np.arange(96) >= 48)})
-        after = np.array(list(problem.replay(changed, 0).scenario.channels.values()))
+        after = np.array(list(on_history(problem).replay(changed, 0).scenario.channels.values()))
         assert np.flatnonzero((before != after).any(axis=(0, 2)))[0] == row
 
 

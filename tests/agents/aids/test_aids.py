@@ -69,7 +69,9 @@ def test_tensors_take_the_same_step_as_arrays(env_id):
     for _ in range(15):
         observed, choice = list(episodes.observe().T), list(random.uniform(-1, 1, (aids.choice_size, 8)))
         action = as_columns(aids.action(tensors(observed), tensors(choice), TENSORS), 8)
-        _, cash, _ = problem.transition(tensors(episodes.state), tensors(episodes.now), action, TENSORS)
+        _, cash, _ = problem.transition(
+            tensors(episodes.state), episodes.now._make(tensors(episodes.now)), action, TENSORS
+        )
         expected, _ = episodes.advance(stack_columns(aids.action(observed, choice, ARRAYS), 8))
         np.testing.assert_allclose(cash, expected, rtol=1e-3, atol=0.5)
 

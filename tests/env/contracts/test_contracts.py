@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from windstore_env.case import build_case
+from windstore_env.case import build_case, on_history
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
 from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.noise import Noise
@@ -184,7 +184,7 @@ def test_the_discrete_market_trades_a_history_in_blocks():
 
 def test_the_discrete_fit_keeps_the_mean_price():
     past = history(day_ahead_price=np.random.default_rng(2).lognormal(3, 1, 160).repeat(6))
-    fitted = TwoSettlement.fit(past, {})
+    fitted = on_history(TwoSettlement()).fit(past, {})
     assert fitted.market.forward_mean.mean() == pytest.approx(past["day_ahead_price"].mean())
 
 
@@ -208,4 +208,4 @@ def test_no_price_is_seen_before_its_bids_are_in(env_id, settings):
     after = case_on(history(day_ahead_price=past["day_ahead_price"] + later), env_id, **settings)
     seen = [random_run(problem, case.trading.replay.scenario)["observed"] for case in (before, after)]
     assert (seen[0][: step + 1] == seen[1][: step + 1]).all() and (seen[0] != seen[1]).any()
-    assert bool(problem.history_caveats(past)) == (problem.block_hours > 1)
+    assert bool(on_history(problem).caveats(past)) == (problem.block_hours > 1)

@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -70,7 +71,8 @@ def test_agrees_with_quantecon_on_the_environments_own_transition():
 
     rewards, chances = [], sparse.lil_array((len(states) * len(actions), len(states)))
     for row, (state, action) in enumerate(itertools.product(states, actions)):
-        (level, due), cash, _ = problem.transition(state[:2], state[2:], action, FLOATS)
+        now = SimpleNamespace(wind_mwh=state[3], forward_price=state[4], contract_price_0=state[5])
+        (level, due), cash, _ = problem.transition(state[:2], now, action, FLOATS)
         rewards.append(cash)
         for drawn, chance in draws(1 - state[2]):
             chances[row, index[round(level), round(due), *drawn, state[4]]] = chance

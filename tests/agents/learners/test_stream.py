@@ -20,7 +20,7 @@ def test_each_environment_walks_along_a_path_of_the_model(hours):
         np.testing.assert_array_equal(tick.after[:, ~tick.ends], following.now[:, ~tick.ends])
         np.testing.assert_array_equal(following.begins, tick.ends)
         seen = Observation.of([0, *tick.after])
-        np.testing.assert_array_equal(tick.terminal, seen.hours_left == 0)
+        np.testing.assert_array_equal(tick.terminal, seen.steps_left == 0)
         # The seasonal price is shared and the rest is drawn, so this holds only if they are in step.
         spike = seen.price - seen.seasonal_price - seen.price_deviation
         assert np.abs(spike[:, None] - spikes).min(axis=1).max() < 1e-2

@@ -17,7 +17,7 @@ BRIEFLY = ["--steps", 64, *as_options({"envs": 4, "checkpoints": 1}, "--tune")]
 
 BLOCKS = {"block_hours": 6, "episode_steps": 100}
 QUICKLY_SOLVED = {**SMALL, "DayAhead-v0": BLOCKS, "DayAheadAuction-v0": BLOCKS}
-HISTORY = Path(__file__).parents[1] / "stored" / "version-1" / "history.csv"
+HISTORY = Path(__file__).parents[2] / "stored" / "version-1" / "history.csv"
 
 
 def test_help_loads_no_slow_library():

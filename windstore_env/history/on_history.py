@@ -1,0 +1,68 @@
+"""What a family provides to run on real wind and prices, and the parts that the families share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from windstore_env.core.errors import InputError, warn
+from windstore_env.core.ops import Array
+from windstore_env.core.problem import Problem
+from windstore_env.core.scenarios import Replay
+from windstore_env.history.calendar import Calendar
+from windstore_env.history.series import History
+
+MIN_FIT_HOURS = 7 * 24
+Kind = TypeVar("Kind", bound=Problem)
+
+
+class OnHistory(ABC, Generic[Kind]):
+    """What a family's module `on_history` returns from its function `on_history(problem)`."""
+
+    # Columns that `fit` and `replay` use where present. Their gaps stay NaN.
+    optional_columns: tuple[str, ...] = ()
+
+    def __init__(self, problem: Kind, calendar: Calendar) -> None:
+        self.problem = problem
+        self.calendar = calendar
+
+    @abstractmethod
+    def columns(self, history: History) -> tuple[str, ...]:
+        """The columns that `fit` and `replay` read. `History.first_of` names a missing one."""
+
+    @abstractmethod
+    def fit(self, past: History, settings: Mapping[str, Any]) -> Kind:
+        """The problem fitted to `past`. The user's `settings`, which made it, win over what is fitted."""
+
+    def placed(self, start: np.datetime64, steps: int) -> Kind:
+        """The problem set to a period that is about to be traded."""
+        return self.problem
+
+    @abstractmethod
+    def replay(self, history: History, first_step: int) -> Replay:
+        """One scenario, from `first_step` to the end. What a row shows depends on no later news."""
+
+    @abstractmethod
+    def caveats(self, history: History) -> list[str]:
+        """What flatters the problem's result on a history, in sentences."""
+
+
+def check_enough(past: History, count: int, least: int = MIN_FIT_HOURS, unit: str = "hours") -> None:
+    if count < least:
+        raise InputError(
+            f"Fitting needs at least {least} {unit}, and {past.name} has {count} before trading starts. "
+            "Trade from a later date, or give a longer history."
+        )
+
+
+def produced_mw(history: History, first_step: int) -> Array:
+    """The farm's power, without what idle turbines draw."""
+    if drawing := int((history["wind_mw"][first_step:] < 0).sum()):
+        warn(f"{history.name} has wind_mw below zero in {drawing:,} traded hour(s): it counts as zero.")
+    return np.maximum(history["wind_mw"], 0)
+
+
+def with_last_row(values: Array) -> Array:
+    """A scenario ends in a row that is only observed."""
+    return np.concatenate([values, values[..., -1:]], axis=-1)
