@@ -14,10 +14,27 @@ def python_in(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
-def test_each_examples_policy_beats_the_naive_one(example):
-    scores = runpy.run_path(str(example))["result"]["policies"]
+def run_example(name):
+    return runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_every_example_has_a_test_here():
+    examples = {path.name for path in (ROOT / "examples").glob("*.py")}
+    assert examples == {"write_your_own_policy.py", "train_your_own_agent.py"}
+
+
+def test_the_written_policy_beats_the_naive_one():
+    scores = run_example("write_your_own_policy.py")["result"]["policies"]
     assert scores["naive"]["captured"] + 0.2 < scores["mine"]["captured"] < 1
+
+
+def test_the_trained_agent_beats_its_untrained_self(capsys):
+    run_example("train_your_own_agent.py")
+    printed = dict(
+        re.findall(r"^(\w+) learning, it captures ([\d.]+)%", capsys.readouterr().out, re.MULTILINE)
+    )
+    # Machines round differently, which acts as another seed. Seeds gain over 10 points, and no learning none.
+    assert float(printed["Before"]) + 5 < float(printed["After"]) < 100
 
 
 @pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda path: path.stem)
