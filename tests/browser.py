@@ -48,6 +48,8 @@ def check_in_browser(report):
     """Fails on an error, a request or sideways scrolling. Gives the page's text and number of charts."""
     browser = next(filter(None, map(shutil.which, _BROWSERS)), None)
     if browser is None:
+        if os.environ.get("WINDSTORE_REQUIRE_BROWSER"):
+            pytest.fail("no Chromium is installed, and WINDSTORE_REQUIRE_BROWSER is set")
         pytest.skip("no Chromium is installed")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         frame = Path(folder, "frame.html")
