@@ -58,7 +58,7 @@ TRADE_FROM = {"spring": "2021-03-26T23:00Z", "autumn": "2021-10-29T22:00Z"}
 HISTORY_STEPS = 56
 
 METHODS = {
-    "WST-v0": ["dp", "triple-threshold", "dual-threshold", "naive", "no-storage"],
+    "WST-v0": ["dp", "triple-threshold", "dual-threshold", "naive", "no-storage", "perfect-foresight"],
     "TwoSettlement-v0": ["dp", "no-storage", "linear-bound"],
     "DayAhead-v0": ["no-storage", "linear-bound"],
     "DayAheadAuction-v0": ["no-storage", "linear-bound"],
@@ -150,9 +150,9 @@ def episode_cases(folder):
     return cases
 
 
-def _solved(env_id, settings, methods):
+def _solved(env_id, settings, methods, **options):
     env = make(env_id, **settings)
-    solutions = {method: solve(env, method) for method in methods}
+    solutions = {method: solve(env, method, **options) for method in methods}
     return {
         method: {"value": solution.value, "stderr": solution.stderr, "kind": solution.kind}
         for method, solution in solutions.items()
@@ -181,6 +181,13 @@ def figure_cases(folder):
         cases[f"solve-{env_id}-worn"] = partial(_solved, env_id, on_model(env_id), methods)
     for env_id in ("WST-v0", "TwoSettlement-v0", "Intraday-v0", "NextPeriodBid-v0"):
         cases[f"solve-{env_id}-default"] = partial(_solved, env_id, SHORT[env_id], ["dp"])
+    # A steep discount and long blocks keep the simulated bounds quick.
+    auction = on_model("DayAheadAuction-v0") | {"discount": 0.8}
+    cases["solve-DayAheadAuction-v0-foresight"] = partial(
+        _solved, "DayAheadAuction-v0", auction, ["perfect-foresight"]
+    )
+    blocks = on_model("DayAhead-v0") | {"discount": 0.7, "block_hours": 12}
+    cases["solve-DayAhead-v0-certified"] = partial(_solved, "DayAhead-v0", blocks, ["certify"], paths=3)
     for env_id in ON_HISTORY:
         cases[f"backtest-{env_id}-autumn"] = partial(_backtest, folder, env_id, "autumn", 0)
         cases[f"backtest-{env_id}-spring-refitted"] = partial(_backtest, folder, env_id, "spring", 3)
@@ -229,7 +236,8 @@ def _write_history(folder, season):
 
     forecast_mw = np.clip(45 + wander(10), 1, 100)
     day_ahead_price = 35 + 30 * np.sin(np.arange(hours) * np.pi / 12) + wander(3)
-    real_time_price = day_ahead_price + random.normal(0, 8, hours)
+    # With white noise, Intraday's fit would have no clear maximum, and rounding would decide it.
+    real_time_price = day_ahead_price + wander(5)
     columns = {
         "time": pd.date_range(FIRST_DAYS[season], periods=hours, freq="h", tz="UTC"),
         "wind_mw": np.clip(forecast_mw + wander(4), 0, 100),
