@@ -55,9 +55,13 @@ class Solution(ABC):
         """More figures for `windstore solve`, as JSON values."""
         return {}
 
+    def reference(self) -> "Solution | None":
+        """A solution of known value to simulate against, which takes their shared luck out of the error."""
+        return None
+
     def simulate(self, paired_with: "Solution | None" = None) -> Estimate:
-        """Pairing with a solution of known value takes the luck that both share out of the error."""
         problem, gains = self.problem, []
+        paired_with = paired_with or self.reference()
         episodes = min(max(self.simulated_steps // problem.steps, 16), 100_000)
         for scenarios in scenario_batches(problem, episodes, reserved_seed("solve")):
             shared = paired_with.profits(scenarios, problem.discount) if paired_with else 0.0

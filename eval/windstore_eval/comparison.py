@@ -23,9 +23,10 @@ from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
 from windstore_eval.scoring.evaluation import evaluate
 from windstore_eval.scoring.policies import can_act, checked_policies, plant_of, solved
-from windstore_train import load_run, train
+from windstore_train import load_run
 from windstore_train.jobs import Job, report_progress, run_jobs
 from windstore_train.run_folder import read_run
+from windstore_train.sweep_training import train_as_job
 
 Show = Callable[[str, float], None]
 
@@ -104,20 +105,8 @@ def _trained(plan: Plan, settings: Mapping[str, Settings], show: Show) -> dict[s
 def _train(
     agent: str, settings: Settings, problem: Problem, seed: int, overwrite: bool, output: Path
 ) -> None:
-    def progress(done: int, planned: int, _: float | None) -> None:
-        report_progress(done / planned)
-
     report_progress(0.0)
-    train(
-        problem,
-        agent,
-        output,
-        seed=seed,
-        resume=not overwrite,
-        overwrite=overwrite,
-        progress=progress,
-        **settings.model_dump(),
-    )
+    train_as_job(problem, agent, settings, seed, output, resume=not overwrite)
 
 
 def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:

@@ -20,19 +20,20 @@ def training_job(trial: Trial, runs: Path) -> Job:
     return Job(f"Training {trial.name}", train_trial, arguments, folder)
 
 
+def train_as_job(
+    problem: Problem, agent: str, settings: Settings, seed: int, out: Path, resume: bool
+) -> None:
+    def progress(done: int, planned: int, _: float | None) -> None:
+        report_progress(done / planned)
+
+    given = settings.model_dump()
+    train(problem, agent, out, seed=seed, resume=resume, overwrite=not resume, progress=progress, **given)
+
+
 def train_trial(problem: Problem, agent: str, settings: Settings, seed: int, output: Path) -> dict[str, Any]:
     resume = all((output / name).is_file() for name in (RECORD, POLICY, CHECKPOINT))
     try:
-        train(
-            problem,
-            agent,
-            output,
-            seed=seed,
-            resume=resume,
-            overwrite=not resume,
-            progress=lambda done, planned, captured: report_progress(done / planned),
-            **settings.model_dump(),
-        )
+        train_as_job(problem, agent, settings, seed, output, resume)
     except InputError:
         # Divergence is a finding about the settings. It is kept, as another try would only repeat it.
         if not (output / RECORD).is_file() or read_run(output).status != "diverged":

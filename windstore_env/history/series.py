@@ -1,7 +1,7 @@
 """A history in memory, and the rule for its gaps."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class History:
     name: str
     start: np.datetime64
     columns: Mapping[str, Array]
-    step: np.timedelta64 = HOUR
+    step: np.timedelta64 = field(default=HOUR, metadata={"added": True})
 
     def __post_init__(self) -> None:
         if self.step <= 0 * HOUR or HOUR % self.step:

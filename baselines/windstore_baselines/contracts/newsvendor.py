@@ -9,13 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from windstore_baselines.contracts.beliefs import Beliefs, beliefs_on_offer, model_beliefs
-from windstore_baselines.contracts.policy import ContractPolicy
+from windstore_baselines.contracts.policy import ContractPolicy, long_run, long_run_profits
 from windstore_baselines.solution import Kind, Solution
 from windstore_env.contracts.base import ContractMarket, Observation
+from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
-from windstore_env.core.statistics import Estimate
+from windstore_env.core.problem import scenario_batches
+from windstore_env.core.statistics import Estimate, mean_of
 
 _FORWARD_POINTS = 4000
+_MIN_EPISODES = 8
 
 
 class Newsvendor(ContractPolicy):
@@ -25,9 +28,6 @@ class Newsvendor(ContractPolicy):
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:
         return newsvendor_bids(self.problem, seen), seen.level_mwh
-
-    def reference(self) -> Solution:
-        return self
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -54,6 +54,16 @@ class PairedPolicy(ContractPolicy):
 
     def reference(self) -> Solution:
         return Newsvendor(self.problem)
+
+    def simulate(self, paired_with: Solution | None = None) -> Estimate:
+        problem, reference = long_run(self.problem, self.settling_steps), paired_with or self.reference()
+        episodes = max(self.simulated_steps // problem.steps, _MIN_EPISODES)
+        gains = [
+            long_run_profits(problem, self, scenarios) - long_run_profits(problem, reference, scenarios)
+            for scenarios in scenario_batches(problem, episodes, reserved_seed("solve"))
+        ]
+        gain = mean_of(np.concatenate(gains))
+        return Estimate(reference.value + gain.value, float(np.hypot(reference.stderr, gain.stderr)))
 
 
 class ForecastBid(PairedPolicy):

@@ -13,15 +13,10 @@ import numpy as np
 from windstore_baselines.solution import PolicySolution, Solution
 from windstore_env.contracts.base import ContractMarket, Observation
 from windstore_env.core.errors import warn
-from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import ARRAYS, Array, Value, Values
 from windstore_env.core.policy import Predictor
-from windstore_env.core.problem import scenario_batches
 from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.core.statistics import Estimate, mean_of
-
-_MIN_EPISODES = 8
 
 
 class Thresholds(NamedTuple):
@@ -47,20 +42,6 @@ class ContractPolicy(PolicySolution):
 
     def act(self, observed: Array) -> Values:
         return self.problem.action_for(*self.decide(self.problem.view(observed)))
-
-    @abstractmethod
-    def reference(self) -> Solution:
-        """A quick policy of known value, to simulate against."""
-
-    def simulate(self, paired_with: Solution | None = None) -> Estimate:
-        problem, reference = long_run(self.problem, self.settling_steps), paired_with or self.reference()
-        episodes = max(self.simulated_steps // problem.steps, _MIN_EPISODES)
-        gains = [
-            long_run_profits(problem, self, scenarios) - long_run_profits(problem, reference, scenarios)
-            for scenarios in scenario_batches(problem, episodes, reserved_seed("solve"))
-        ]
-        gain = mean_of(np.concatenate(gains))
-        return Estimate(reference.value + gain.value, float(np.hypot(reference.stderr, gain.stderr)))
 
 
 def long_run(problem: ContractMarket, settling_steps: int) -> ContractMarket:

@@ -5,8 +5,6 @@ payoff's slopes into its own, which solves the linear program without a grid. A 
 concave at a negative price, and its concave envelope stands in: only then could the bound not be reached.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from windstore_baselines.concave_pieces import cut_pieces, merge_payoff
@@ -16,7 +14,6 @@ from windstore_baselines.solution import Kind, Solution
 from windstore_env.core.compiled import compiled
 from windstore_env.core.ops import ARRAYS, Array
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.core.statistics import Estimate
 from windstore_env.intraday.problem import Intraday, Plant
 
 
@@ -35,9 +32,8 @@ class PerfectForesight(Solution):
         surplus, price, low, high = (np.array(path.T, np.float64, order="C") for path in paths)
         return sales + _best_trading(problem.plant, surplus, price, low, high, float(discount))
 
-    @cached_property
-    def estimate(self) -> Estimate:
-        return self.simulate(paired_with=NoStorage(self.problem))
+    def reference(self) -> Solution:
+        return NoStorage(self.problem)
 
 
 @compiled()

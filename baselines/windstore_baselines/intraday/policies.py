@@ -164,11 +164,7 @@ class Quantization(_ChainPolicy):
     def estimate(self) -> Estimate:
         # In more than two dimensions the cells are wide, so the chain forgets faster than the factors do
         # and overstates the gain, by a tenth or so with four. What the policy earns is a safer figure.
-        return (
-            self.simulate(paired_with=NoStorage(self.problem))
-            if self.kind == "estimate"
-            else self._on_chain()
-        )
+        return self.simulate(NoStorage(self.problem)) if self.kind == "estimate" else self._on_chain()
 
 
 def _grids(problem: Intraday, refinement: float) -> tuple[Grid, int]:

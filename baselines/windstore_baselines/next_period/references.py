@@ -32,9 +32,8 @@ class Persistence(PolicySolution):
         seen = Observation(*observed)
         return self.problem.action_for(seen.level_mwh + seen.last_wind_mwh, seen.level_mwh.clip(0))
 
-    @cached_property
-    def estimate(self) -> Estimate:
-        return self.simulate(paired_with=OptimalPolicy(self.problem))
+    def reference(self) -> Solution:
+        return OptimalPolicy(self.problem)
 
 
 class PerfectForesight(Solution):

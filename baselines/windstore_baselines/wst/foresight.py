@@ -6,8 +6,6 @@ negative price the payoff is not concave and its concave envelope stands in, as 
 for part of the hour and discharge for the rest. So the result is a bound, and exact without such prices.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from windstore_baselines.concave_pieces import cut_pieces, merge_payoff
@@ -17,7 +15,6 @@ from windstore_baselines.wst.rules import NoStorage
 from windstore_env.core.compiled import compiled
 from windstore_env.core.ops import Array
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import WST
 
 
@@ -34,9 +31,8 @@ class PerfectForesight(Solution):
             [plan_value(plant, wind, price, discount)[0] for wind, price in zip(*paths, strict=True)]
         )
 
-    @cached_property
-    def estimate(self) -> Estimate:
-        return self.simulate(paired_with=NoStorage(self.problem))
+    def reference(self) -> Solution:
+        return NoStorage(self.problem)
 
 
 @compiled()

@@ -12,13 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from windstore_baselines.level_grid import best_change, interpolate
-from windstore_baselines.solution import PolicySolution
+from windstore_baselines.solution import PolicySolution, Solution
 from windstore_baselines.wst.foresight import step_back
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots, plant_of
 from windstore_baselines.wst.rules import NoStorage
 from windstore_env.core.compiled import compiled
 from windstore_env.core.ops import ARRAYS, Array, Values
-from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import OUTLOOK_HOURS, WST, Observation, Outlook, processes
 
 _ERRORS = (-1.5, 0.0, 1.5)
@@ -49,9 +48,8 @@ class RollingPlan(PolicySolution):
         )
         return problem.action_for(changes_mwh, seen.price, ARRAYS)
 
-    @cached_property
-    def estimate(self) -> Estimate:
-        return self.simulate(paired_with=NoStorage(self.problem))
+    def reference(self) -> Solution:
+        return NoStorage(self.problem)
 
     @cached_property
     def _rows(self) -> Array:

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from windstore_eval.cli import options
 
@@ -26,14 +26,11 @@ def market_of(env: str | None, model: Path | None) -> str:
 
 
 def command(
-    history: Annotated[Path, Argument(metavar="HISTORY", help="Real wind and prices. See: windstore import")],
+    history: options.History,
     env: Market = None,
     trade_from: options.TradeFrom = None,
-    policy: Annotated[
-        list[str] | None,
-        Option(metavar="P...", help="Methods or run folders. Default: the problem's leading methods."),
-    ] = None,
-    more_policies: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    policy: options.Policies = None,
+    more_policies: options.MorePolicies = None,
     refit_days: RefitDays = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For report.html, dispatch.csv and result.json.")

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from windstore_eval.cli import options
 
 
 def command(
-    history: Annotated[Path, Argument(metavar="HISTORY", help="Real wind and prices. See: windstore import")],
+    history: options.History,
     out: Annotated[
         Path,
         Option("--out", "-o", metavar="FILE", help="The model, as JSON. Its plots go beside it as HTML."),

@@ -17,10 +17,7 @@ def command(
     ] = None,
     settings: options.Settings = None,
     model: options.Model = None,
-    policy: Annotated[
-        list[str] | None,
-        Option(metavar="P...", help="Methods or run folders. Default: the leading methods."),
-    ] = None,
+    policy: options.Policies = None,
     agent: Annotated[
         list[str] | None, Option(metavar="NAME...", help="ppo, sac, pathwise or none. Default: all.")
     ] = None,

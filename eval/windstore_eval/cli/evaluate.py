@@ -1,20 +1,14 @@
 """`windstore evaluate`"""
 
 from functools import partial
-from typing import Annotated
-
-from typer import Argument, Option
 
 from windstore_eval.cli import options
 
 
 def command(
     env: options.Env,
-    policy: Annotated[
-        list[str] | None,
-        Option(metavar="P...", help="Methods or run folders. Default: the problem's leading methods."),
-    ] = None,
-    more_policies: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    policy: options.Policies = None,
+    more_policies: options.MorePolicies = None,
     episodes: options.Episodes = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,

@@ -26,6 +26,11 @@ AgentSettings = Annotated[
     Option("--tune", metavar="NAME=VALUE", help="Set one of the agent's settings. Repeatable."),
 ]
 Model = Annotated[Path | None, Option("--model", metavar="FILE", help="A model from: windstore calibrate")]
+History = Annotated[Path, Argument(metavar="HISTORY", help="Real wind and prices. See: windstore import")]
+Policies = Annotated[
+    list[str] | None, Option(metavar="P...", help="Methods or run folders. Default: the leading methods.")
+]
+MorePolicies = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
 HistoryFile = Annotated[Path | None, Option("--history", metavar="FILE", help="Real wind and prices.")]
 TradeFrom = Annotated[
     str | None,

@@ -11,7 +11,7 @@ from windstore_env.history import read_history
 from windstore_eval.reproduce.experiment import Experiment, Setup
 from windstore_eval.reproduce.papers import Paper, papers_named
 from windstore_eval.reproduce.results import Reproduction, Result
-from windstore_train.jobs import Job, Outcome, run_jobs
+from windstore_train.jobs import Job, Outcome, overall, run_jobs
 from windstore_train.jobs.store import fingerprint
 
 _NO_HISTORY = "It needs real data: give a file with --history."
@@ -52,12 +52,12 @@ def reproduce(
     if folder is not None and not resume:
         for kept in folder.glob(_KEPT_JOBS):
             kept.unlink()
+    by_paper: dict[str, list[Job]] = {}
+    for plan in plans:
+        by_paper.setdefault(plan.paper.name, []).extend(map(jobs.__getitem__, plan.job_ids.values()))
+    report = overall(by_paper, progress)
     outcomes = run_jobs(
-        list(jobs.values()),
-        workers=workers,
-        scheduler=scheduler,
-        folder=folder,
-        progress=_by_paper(plans, jobs, progress) if progress else None,
+        [*jobs.values()], workers=workers, scheduler=scheduler, folder=folder, progress=report
     )
     finished = dict(zip(jobs, outcomes, strict=True))
     results = tuple(_conclude(plan, setup, jobs, finished) for plan in plans)
@@ -79,26 +79,6 @@ def _plan(paper: Paper, experiment: Experiment, setup: Setup, jobs: dict[str, Jo
     for key, job in wanted.items():
         jobs.setdefault(job_ids[key], job)
     return _Plan(paper, experiment, job_ids)
-
-
-def _by_paper(
-    plans: list[_Plan], jobs: Mapping[str, Job], progress: Progress
-) -> Callable[[Job, float], None]:
-    # Jobs are told apart by identity, as their names may repeat and their arguments may not be hashable.
-    done: dict[str, dict[int, float]] = {}
-    for plan in plans:
-        for job_id in plan.job_ids.values():
-            done.setdefault(plan.paper.name, {})[id(jobs[job_id])] = 0.0
-    for name in done:
-        progress(name, 0.0)
-
-    def advance(job: Job, fraction: float) -> None:
-        for name, fractions in done.items():
-            if id(job) in fractions:
-                fractions[id(job)] = fraction
-                progress(name, sum(fractions.values()) / len(fractions))
-
-    return advance
 
 
 def _conclude(plan: _Plan, setup: Setup, jobs: Mapping[str, Job], finished: Mapping[str, Outcome]) -> Result:

@@ -28,7 +28,7 @@ from windstore_eval.scoring.evaluation import affordable_episodes
 from windstore_eval.scoring.policies import can_act, plain_case
 from windstore_eval.sizing.economics import Costs, Worth
 from windstore_eval.sizing.sizes import Numbers, Size, sizes_to_try
-from windstore_train.jobs import Job, report_progress, run_jobs
+from windstore_train.jobs import Job, overall, report_progress, run_jobs
 
 HOURS_A_YEAR = 8766.0
 
@@ -183,14 +183,8 @@ def size(
         Job(str(index), _on_history if case.trading else _on_model, (case, changes, method, *how))
         for index, changes in enumerate(sizes.values())
     ]
-    done: dict[str, float] = {}
-
-    def advance(job: Job, fraction: float) -> None:
-        done[job.name] = fraction
-        if progress:
-            progress(sum(done.values()) / len(jobs))
-
-    outcomes = run_jobs(jobs, workers=workers, scheduler=scheduler, progress=advance)
+    report = overall({"": jobs}, (lambda _, fraction: progress(fraction)) if progress else None)
+    outcomes = run_jobs(jobs, workers=workers, scheduler=scheduler, progress=report)
     gains = {}
     for each, outcome in zip(sizes, outcomes, strict=True):
         if outcome.error is not None and not outcome.trace:

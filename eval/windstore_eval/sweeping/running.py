@@ -1,23 +1,18 @@
 """Running a sweep: every training run, then every score, each as a job whose result is kept."""
 
-import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from windstore_baselines.catalogue import catalogue_of
 from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.core.files import check_writable, read_limited
-from windstore_env.core.problem import Problem
 from windstore_env.registry import env_id_of
-from windstore_eval.scoring.evaluation import evaluate
+from windstore_eval.sweeping import score_policy
 from windstore_eval.sweeping.result import Row, SweepResult
-from windstore_train.jobs import Job, Outcome, report_progress, run_jobs
-from windstore_train.run_folder import MAX_POLICY_BYTES, POLICY, RECORD, load_run
+from windstore_train.jobs import Job, Outcome, overall, run_jobs
+from windstore_train.run_folder import MAX_POLICY_BYTES, POLICY, RECORD
 from windstore_train.sweep_file import Plan, Trial, read_plan
 from windstore_train.sweep_training import training_job
-
-_REFERENCES = ("optimum", "optimum_kind", "no_storage", "no_storage_kind")
 
 
 def sweep(
@@ -35,13 +30,12 @@ def sweep(
     plan, out = read_plan(Path(file)), Path(out)
     _check_methods(plan, file)
     check_writable(out)
+    kept = out / "jobs"
 
     def run(stage: str, jobs: Mapping[int, Job]) -> dict[int, Outcome]:
         listed = list(jobs.values())
-        report = _overall(stage, listed, progress) if progress and jobs else None
-        outcomes = run_jobs(
-            listed, workers=workers, scheduler=scheduler, folder=out / "jobs", progress=report
-        )
+        report = overall({stage: listed}, progress)
+        outcomes = run_jobs(listed, workers=workers, scheduler=scheduler, folder=kept, progress=report)
         return dict(zip(jobs, outcomes, strict=True))
 
     trials = dict(enumerate(plan.trials))
@@ -65,25 +59,6 @@ def sweep(
     return SweepResult(plan, rows, jobs=len(training) + len(scoring), resumed_jobs=resumed)
 
 
-def score_policy(
-    problem: Problem, policy: str | Mapping[str, bytes], episodes: int, seed: int
-) -> dict[str, Any]:
-    """`policy` is a method's name, or a run's files: a cluster's worker cannot see the run's folder."""
-    scored = policy if isinstance(policy, str) else _loaded(policy)
-    result = evaluate({"policy": scored}, problem, episodes, seed, progress=report_progress)
-    return {**result["policies"]["policy"], **{name: result[name] for name in _REFERENCES}}
-
-
-def _loaded(files: Mapping[str, bytes]) -> Any:
-    with tempfile.TemporaryDirectory(prefix="windstore-") as scratch:
-        for name, content in files.items():
-            Path(scratch, name).write_bytes(content)
-        try:
-            return load_run(scratch)
-        except InputError as error:
-            raise InputError(str(error).replace(scratch, "the run")) from None
-
-
 def _scoring_job(trial: Trial, run: Path | None, plan: Plan) -> Job:
     files = run and {name: read_limited(run / name, MAX_POLICY_BYTES) for name in (RECORD, POLICY)}
     arguments = trial.problem, files or trial.policy, plan.episodes, plan.scoring_seed
@@ -102,17 +77,3 @@ def _check_methods(plan: Plan, file: str | Path) -> None:
             raise InputError(
                 f"{file}: {unknown_name(f'{env_id_of(trial.problem)} method', trial.policy, known)}"
             )
-
-
-def _overall(
-    stage: str, jobs: Sequence[Job], progress: Callable[[str, float], None]
-) -> Callable[[Job, float], None]:
-    # By identity, as a job's arguments need not be hashable.
-    done = dict.fromkeys(map(id, jobs), 0.0)
-    progress(stage, 0.0)
-
-    def advance(job: Job, fraction: float) -> None:
-        done[id(job)] = fraction
-        progress(stage, sum(done.values()) / len(done))
-
-    return advance

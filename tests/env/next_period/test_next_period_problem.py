@@ -16,7 +16,7 @@ from windstore_env.next_period.production import ProductionModel
 FITTED = ProductionModel(law="empirical", anchors_mwh=(1, 5), quantiles_mwh=((0, 0, 4), (2, 5, 7)))
 
 
-def on_history(history, **settings):
+def case_on(history, **settings):
     return build_case("NextPeriodBid-v0", settings, history=history, trade_from=TRADE_FROM)
 
 
@@ -73,7 +73,7 @@ def test_the_fit_recovers_a_known_law():
 
 def test_a_replay_shows_only_the_hour_before():
     history = market()
-    trading = on_history(history).trading
+    trading = case_on(history).trading
     wind, scenario = history["wind_mw"].to_numpy(), trading.replay.scenario
     assert scenario["last_wind_mwh"][:, 0] == pytest.approx(wind[trading.first_step - 1 :])
     assert scenario["wind_mwh"][:-1, 0] == pytest.approx(wind[trading.first_step :])
@@ -83,11 +83,11 @@ def test_power_drawn_by_an_idle_farm_counts_as_zero():
     history = market()
     history.loc[len(history) - 1, "wind_mw"] = -0.5
     with pytest.warns(WindstoreWarning, match="below zero in 1 traded hour"):
-        assert on_history(history).trading.replay.scenario["wind_mwh"].min() == 0
+        assert case_on(history).trading.replay.scenario["wind_mwh"].min() == 0
 
 
 def test_a_history_says_that_its_prices_are_not_read():
-    case = on_history(market(), price=61)
+    case = case_on(market(), price=61)
     assert "tariff of 61 per MWh" in on_history(case.problem).caveats(case.trading.history)[0]
 
 
@@ -103,4 +103,4 @@ def test_a_history_says_that_its_prices_are_not_read():
 )
 def test_what_cannot_be_fitted_is_named(history, settings, cause):
     with pytest.raises(InputError, match=cause):
-        on_history(history, **settings)
+        case_on(history, **settings)

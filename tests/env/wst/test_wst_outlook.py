@@ -80,10 +80,11 @@ def test_a_farm_that_starts_idle_gives_a_sane_outlook():
 
 def test_the_models_outlook_trails_the_usual_entries_and_is_its_mean():
     plain, wide = WST(hours=72), WST(hours=72, outlook_hours=24)
-    assert tuple(entry.name for entry in plain.observed) == Observation._fields
+    released = [name.replace("steps_left", "hours_left") for name in Observation._fields]
+    assert [entry.name for entry in plain.observed] == released
     assert wide.observed[:9] == plain.observed
     scenarios = wide.sample(Noise.of(0, np.arange(4000)))
-    assert [entry.name for entry in wide.observed[1:]] == list(scenarios.channels)
+    assert ["steps_left", *(entry.name for entry in wide.observed[2:])] == list(scenarios.channels)
     for name in ("price", "wind_mw"):
         expected = scenarios[f"expected_{name}_24"][:49, 0]
         assert scenarios[name][24:].mean(axis=1) == pytest.approx(expected, rel=0.1)

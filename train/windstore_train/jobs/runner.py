@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -63,6 +63,26 @@ def run_jobs(
                 save_outcome(folder, jobs[index], event)
             finish(index, event)
     return [outcomes[index] for index in range(len(jobs))]
+
+
+def overall(
+    groups: Mapping[str, Iterable[Job]], show: Callable[[str, float], None] | None
+) -> Progress | None:
+    """A `progress` for `run_jobs` that gives `show` a group's name and the share of its jobs that is done."""
+    if show is None:
+        return None
+    # By identity, as names may repeat and arguments need not be hashable.
+    done = {name: dict.fromkeys(map(id, jobs), 0.0) for name, jobs in groups.items()}
+    for name in filter(done.get, done):
+        show(name, 0.0)
+
+    def advance(job: Job, fraction: float) -> None:
+        for name, fractions in done.items():
+            if id(job) in fractions:
+                fractions[id(job)] = fraction
+                show(name, sum(fractions.values()) / len(fractions))
+
+    return advance
 
 
 def _checked_workers(workers: int | None, scheduler: str | None) -> int:

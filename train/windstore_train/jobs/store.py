@@ -76,7 +76,11 @@ def _parts(value: Any) -> Iterator[bytes]:
     elif hasattr(value, "__qualname__"):
         yield f"{value.__module__}.{value.__qualname__}".encode()
     elif dataclasses.is_dataclass(value):
-        yield from _parts({field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
+        # As with parameters, a field that a release lacks counts once it leaves its default.
+        values = {field: getattr(value, field.name) for field in dataclasses.fields(value)}
+        yield from _parts(
+            {f.name: v for f, v in values.items() if "added" not in f.metadata or v != f.default}
+        )
     else:
         # What pickle would store: the arguments that rebuild it, and its state.
         yield from _parts(value.__reduce_ex__(2)[1:3])

@@ -12,8 +12,8 @@ import pytest
 
 from small_exports import assert_reads, imported, instants, table, values
 from windstore_env.core.errors import InputError
-from windstore_env.history import table as table_module
 from windstore_env.history.reading.stage1_bytes import sources
+from windstore_env.history.reading.stage2_table import table as table_module
 
 FIRST = "2021-05-20T00"
 STAMPS = [f"{time:%FT%RZ}" for time in instants(FIRST, 6)]
