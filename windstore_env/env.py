@@ -18,6 +18,7 @@ from windstore_env.core.scenarios import Scenarios
 
 # Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
 STEPS_AHEAD = 4096
+_FLOAT32 = np.dtype(np.float32)
 
 
 class WindstoreEnv(gymnasium.Env[Array, Array]):
@@ -61,7 +62,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         self._state = self.problem.initial_state(self._rows[0])
         if self._recording is not None:
             self._recording.clear()
-        return np.array(self.problem.observe(self._state, self._rows[0], FLOATS), np.float32), {}
+        return np.array(self.problem.observe(self._state, self._rows[0], FLOATS), _FLOAT32), {}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         step, problem = self._step, self.problem
@@ -71,17 +72,16 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         if action.shape != self._action_shape:
             raise InputError(f"Expected an action of shape {self._action_shape}, not {action.shape}.")
         entries = action.tolist()
-        for index, entry in enumerate(entries):
+        for entry in entries:
             if not -1.0 <= entry <= 1.0:
-                if not math.isfinite(entry):
-                    raise not_finite(action)
-                entries[index] = math.copysign(1.0, entry)
+                entries = _clipped(action)
+                break
 
         self._state, cash, info = problem.transition(self._state, self._rows[step], entries, FLOATS)
         self._step = step = step + 1
         if self._recording is not None:
             self._recording.add(info)
-        observation = np.array(problem.observe(self._state, self._rows[step], FLOATS), np.float32)
+        observation = np.array(problem.observe(self._state, self._rows[step], FLOATS), _FLOAT32)
         if step < self._last_step:
             return observation, cash, False, False, info
         return observation, cash, problem.finite_horizon, not problem.finite_horizon, info
@@ -96,3 +96,10 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
             self._drawn = ahead, self.case.scenarios(Noise.of(seed, ahead))
         ahead, scenarios = self._drawn
         return scenarios.rows_of(episode - ahead.start)
+
+
+def _clipped(action: Array) -> list[float]:
+    entries = action.tolist()
+    if not all(map(math.isfinite, entries)):
+        raise not_finite(action)
+    return [min(max(entry, -1.0), 1.0) for entry in entries]

@@ -215,11 +215,10 @@ class ContractMarket(Problem):
         return (self.floor_mwh, *[0.0] * self.queue_length)
 
     def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
-        level, *queue = state
-        due = queue[0]
-        *bids, level_action = action
+        level, due, *later = state
+        level_action = action[-1]
         buy_price, sell_price, forward_price = self._prices(now)
-        next_queue, contracted, cash = self._contract(queue, now, bids, forward_price, xp)
+        next_queue, contracted, cash = self._contract(due, later, now, action, forward_price, xp)
 
         next_level = (level_action + 1.0) * (0.5 * self.usable_mwh)
         if self.margin:
@@ -253,12 +252,12 @@ class ContractMarket(Problem):
         return (next_level, *next_queue), cash, info
 
     def _contract(
-        self, queue: Values, now: Row, bids: Values, forward_price: Value, xp: Ops
+        self, due: Value, later: Values, now: Row, action: Values, forward_price: Value, xp: Ops
     ) -> tuple[Values, Value, Value]:
         """The next queue, the energy newly contracted, and what is paid for it."""
-        (bid,) = bids
+        bid, _ = action
         contract = (bid + 1.0) * (0.5 * self.max_contract_mwh)
-        return (*queue[1:], contract), contract, forward_price * contract
+        return (*later, contract), contract, forward_price * contract
 
     def action_for(self, contracts_mwh: Values | Array, next_level_mwh: Value) -> Values:
         """The action, before clipping to [-1, 1], for `bids` contracts and a level."""

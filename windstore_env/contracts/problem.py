@@ -140,12 +140,12 @@ class DayAheadAuction(HourlyMarket):
         return (*state, *seen)
 
     def _contract(
-        self, queue: Values, now: Row, bids: Values, forward_price: Value, xp: Ops
+        self, due: Value, later: Values, now: Row, action: Values, forward_price: Value, xp: Ops
     ) -> tuple[Values, Value, Value]:
         half_cap = now.bidding * (0.5 * self.max_contract_mwh)
-        due, *queue = (*queue, 0.0)
+        queue = [*later, 0.0]
         contracted = cash = 0.0
-        for slot, (bid, price) in enumerate(zip(bids, now.paid, strict=True), self.delay - 1):
+        for slot, (bid, price) in enumerate(zip(action[:-1], now.paid, strict=True), self.delay - 1):
             contract = (bid + 1.0) * half_cap
             queue[slot] = queue[slot] + contract
             contracted = contracted + contract

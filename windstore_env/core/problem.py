@@ -84,7 +84,8 @@ class Problem(Parameters):
         """The state at reset. Plain floats serve for a batch too."""
 
     def observe(self, state: Values, now: Row, xp: Ops) -> Values:
-        return (*state, *now)
+        # Unpacking a named tuple would take three times as long.
+        return tuple(state) + now
 
     @abstractmethod
     def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
