@@ -10,8 +10,7 @@ from command_line import windstore, windstore_json
 from local_cluster import local_cluster
 from windstore_env import InputError
 from windstore_env.wst.problem import WST
-from windstore_eval import evaluate, load_result
-from windstore_eval.sweeping import running as sweeping
+from windstore_eval import evaluate, load_result, sweeping
 from windstore_eval.sweeping.running import sweep
 from windstore_train import load_run, train
 
