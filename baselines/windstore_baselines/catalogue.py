@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from windstore_baselines.oracle import Oracle
 from windstore_baselines.solution import Solution
 from windstore_env.case import case_of
 from windstore_env.core.errors import unknown_name
@@ -42,7 +43,8 @@ def catalogue_of(problem: Problem) -> Catalogue:
 
 def solve(env: Any, method: str | None = None, **options: Any) -> Solution:
     """Solve an environment's problem, by default for its optimum. On a history, this solves the fit."""
-    problem = case_of(env).problem
+    case = case_of(env)
+    problem = case.problem
     catalogue = catalogue_of(problem)
     method = catalogue.optimum if method is None else method
     if method not in catalogue.methods:
@@ -50,7 +52,10 @@ def solve(env: Any, method: str | None = None, **options: Any) -> Solution:
     known_options = list(inspect.signature(catalogue.methods[method]).parameters)[1:]
     for name in options.keys() - known_options:
         raise unknown_name(f"option of {method}", name, known_options or ["(it has none)"])
-    return catalogue.methods[method](problem, **options) if options else _solved(problem, method)
+    solution = catalogue.methods[method](problem, **options) if options else _solved(problem, method)
+    if case.trading and isinstance(solution, Oracle):
+        solution.on_history = True
+    return solution
 
 
 def solve_once(problem: Problem, method: str) -> Solution:

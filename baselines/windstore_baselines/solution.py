@@ -72,6 +72,18 @@ class Solution(ABC):
     def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, None]:
         raise InputError("This method gives a bound, not a policy: it has a value but cannot act.")
 
+    def value_of(self, observations: Any) -> Any:
+        """Raises `InputError`: only an optimal solution knows the value of a state."""
+        what = "gives only an upper bound" if self.kind == "bound" else "is not known to be optimal"
+        raise InputError(
+            f"This method {what}, so it knows neither a state's optimal value nor an action's regret. Ask "
+            "solve(env, 'dp') on a problem whose optimum is known, or compare whole episodes with evaluate."
+        )
+
+    def regret(self, observations: Any, actions: Any) -> Any:
+        """Raises `InputError`, as `value_of` does."""
+        return self.value_of(observations)
+
 
 class PolicySolution(Policy, Solution):
     """A solution that acts. Subclasses write `act`."""

@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from windstore_eval.backtesting.trading import backtest
+    from windstore_eval.regret import regret_of
     from windstore_eval.result_file import load_result
     from windstore_eval.scoring.evaluation import evaluate
     from windstore_eval.sizing.search import size
 
-__all__ = ["backtest", "evaluate", "load_result", "size"]
+__all__ = ["backtest", "evaluate", "load_result", "regret_of", "size"]
 
 # Loaded on first use, so that `windstore --help` does not wait for NumPy.
 _HOMES = {
     "backtest": "backtesting.trading",
     "evaluate": "scoring.evaluation",
     "load_result": "result_file",
+    "regret_of": "regret",
     "size": "sizing.search",
 }
 

@@ -21,6 +21,7 @@ from windstore_eval.findings import Findings
 from windstore_eval.report import Chart, Section, history, provenance, scores
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
+from windstore_eval.report.regret import regret_sections
 from windstore_eval.scoring.evaluation import evaluate
 from windstore_eval.scoring.policies import can_act, checked_policies, plant_of, solved
 from windstore_train import load_run
@@ -114,6 +115,7 @@ def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
     result = evaluate(policies, problem, plan.episodes, plan.seed, progress=partial(show, "Scoring"))
     acting = {name: policy for name, policy in policies.items() if can_act(policy)}
     sections = [scores.score_section(result, *_learning(plan, list(policies)))]
+    sections += regret_sections(problem, acting, result, plan.seed)
     if acting:
         sections += [_dispatch_section(problem, acting, plan.seed), *_own_sections(problem, acting)]
     return Findings(result, scores.headline(result), scores.score_table(result), sections)

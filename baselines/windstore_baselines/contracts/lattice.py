@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_baselines.contracts.policy import reachable, real_time_cash
+from windstore_baselines.tables import position_on
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.market import Points
 from windstore_env.core.errors import InputError
@@ -75,6 +76,8 @@ class Lattice:
         if not self._fits(*counts, divides=self.divides) or problem.bids > 1:
             raise InputError(self._refusal(grid_mwh))
         self.exact = self.divides and (problem.delay < 3 or self._moves_freely())
+        # Whether the value is linear on the simplices between the points.
+        self.blends_exactly = self.divides and (problem.delay < 2 or self._moves_freely())
         self.levels = problem.floor_mwh + _grid(problem.usable_mwh, steps[0])
         self.contracts = _grid(top, steps[1])
 
@@ -188,7 +191,7 @@ def moves(problem: ContractMarket, levels: Array, start: Array, surplus: Array, 
 
 def locate(grid: Array, values: Array) -> tuple[Array, Array]:
     """The grid point at or below each value, and the share of the way to the next."""
-    position = np.interp(values, grid, np.arange(len(grid)))
+    position = position_on(grid, values)
     below = (position + 1e-9).astype(np.intp)
     share = position - below
     return below, np.where(share > 1e-9, share, 0.0)

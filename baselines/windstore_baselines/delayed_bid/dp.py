@@ -4,13 +4,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from windstore_baselines.delayed_bid.grid import Grid
 from windstore_baselines.delayed_bid.hjb import solve_hjb
-from windstore_baselines.solution import Kind, PolicySolution
+from windstore_baselines.delayed_bid.values import BidValues
+from windstore_baselines.oracle import Oracle
+from windstore_baselines.solution import Kind
+from windstore_baselines.tables import position_on, read_at
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.problem import Outcome
 from windstore_env.core.statistics import Estimate
 from windstore_env.delayed_bid.problem import DelayedBid, Observation
 
@@ -21,11 +24,13 @@ _RESOLUTIONS, _RESOLUTIONS_WITH_WEAR = (0.25, 0.5, 1, 2, 4), (0.25, 0.5, 1, 2)
 _TOLERANCE = 2e-3
 
 
-class OptimalPolicy(PolicySolution):
+class OptimalPolicy(Oracle):
     """The optimal bid, from the HJB equation by a monotone scheme."""
 
     kind: Kind = "exact"
     problem: DelayedBid
+    situation = ("balance_mwh", "wind_mw")
+    decided = ("bid_mw",)
 
     def __init__(self, problem: DelayedBid, resolution: float = 1) -> None:
         super().__init__(problem)
@@ -64,18 +69,36 @@ class OptimalPolicy(PolicySolution):
     def bid_mw(self, net_balance_mwh: Array, wind_speed: Array) -> Array:
         """The feedback v(x, z)."""
         grid = self.solved.grid
-        column = np.interp(net_balance_mwh, grid.balances, np.arange(len(grid.balances)))
+        column = position_on(grid.balances, net_balance_mwh)
         place = np.broadcast_arrays(wind_speed / grid.speeds[1], column)
-        return map_coordinates(self.solved.bids_mw, place, order=1, mode="nearest")
+        return read_at(self.solved.bids_mw, *place)
 
     def act(self, observed: Array) -> Values:
         seen = Observation.of(observed)
         bid_mw = self.bid_mw(self.problem.net_balance_mwh(seen), seen.wind_speed)
         return self.problem.action_for(bid_mw, seen.wind_mw, ARRAYS)
 
+    def outcome(self, observed: Array, action: Values) -> Outcome:
+        seen = Observation.of(observed)
+        return self.problem.transition([seen.balance_mwh, *seen.due_mw], seen, action, ARRAYS)
+
+    def action_values(self, observed: Array, action: Values) -> Array:
+        _, cash, info = self.outcome(observed, action)
+        return cash + self._values.of_bid(Observation.of(observed), info["bid_mw"])
+
+    def state_values(self, observed: Array) -> Array:
+        pending = self._values.of_pending(Observation.of(observed)) if self.problem.delay else 0.0
+        return self.best_values(observed) + pending
+
+    @cached_property
+    def _values(self) -> BidValues:
+        return BidValues(self.solved)
+
 
 class NoStorage(OptimalPolicy):
     """The best bid for the same farm without a battery, where any balance but zero is fined."""
+
+    is_optimum = False
 
     def __init__(self, problem: DelayedBid, resolution: float = 1) -> None:
         super().__init__(problem.without_storage(), resolution)

@@ -41,8 +41,8 @@ class Solved(NamedTuple):
 
 def solve_hjb(grid: Grid) -> Solved:
     problem, hours, discount = grid.problem, grid.problem.step_hours, grid.problem.discount
-    fines, first_fines = _fines(grid)
-    incomes, wear = _incomes(grid), _wear(grid)
+    fines, first_fines = expected_fines(grid)
+    incomes, wear = _incomes(grid), expected_wear(grid)
     changes = hours * (grid.wind_mw[:, None] - grid.bids_mw)
     stake = hours * problem.capacity_mw * max(problem.price, hours * problem.penalty, 1e-9)
     rows, columns = np.arange(len(grid.speeds))[:, None], np.arange(len(grid.balances))
@@ -69,7 +69,7 @@ def solve_hjb(grid: Grid) -> Solved:
     return Solved(grid, values, grid.bids_mw[chosen], at_reset, bool(unsettled <= _SETTLED))
 
 
-def _fines(grid: Grid) -> tuple[Array, float]:
+def expected_fines(grid: Grid) -> tuple[Array, float]:
     """τ(ϖθ + πχ) at the delay, and −ρ. The PDE is linear, so θ and χ are solved for in one sum."""
     problem, first_fines = grid.problem, 0.0
     fines = grid.for_all_speeds(problem.step_hours * problem.hourly_fine(grid.balances, ARRAYS))
@@ -87,15 +87,19 @@ def _incomes(grid: Grid) -> Array:
     return np.where(allowed, problem.step_hours * problem.price * sold_mw, -np.inf)
 
 
-def _wear(grid: Grid) -> Array:
+def expected_wear(grid: Grid) -> Array:
     """By bid, speed and balance, the wear expected at delivery, from the same PDE as θ and χ."""
     problem = grid.problem
     if problem.wear_per_mwh == 0 or problem.storage_mwh == 0:
         return np.empty((0, 0, 0), np.float32)
     wear = np.empty((len(grid.bids_mw), len(grid.speeds), len(grid.balances)), np.float32)
-    level = grid.balances.clip(0, problem.storage_mwh)
     for index, bid_mw in enumerate(grid.bids_mw):
-        after = grid.balances + problem.step_hours * (grid.wind_mw[:, None] - bid_mw)
-        discharged = np.maximum(level - after.clip(0, problem.storage_mwh), 0)
-        wear[index] = problem.wear_per_mwh * grid.carried_back(discharged, problem.delay)
+        wear[index] = problem.wear_per_mwh * grid.carried_back(discharged_mwh(grid, bid_mw), problem.delay)
     return wear
+
+
+def discharged_mwh(grid: Grid, due_mw: float) -> Array:
+    """By speed and balance, what the battery gives in a step in which this rate is due."""
+    storage_mwh = grid.problem.storage_mwh
+    after = grid.balances + grid.problem.step_hours * (grid.wind_mw[:, None] - due_mw)
+    return np.maximum(grid.balances.clip(0, storage_mwh) - after.clip(0, storage_mwh), 0)

@@ -15,7 +15,7 @@ import numpy as np
 from windstore_baselines.intraday import kernels
 from windstore_baselines.intraday.chains import Chain
 from windstore_env.core.errors import InputError
-from windstore_env.core.ops import FLOATS, Array
+from windstore_env.core.ops import FLOATS, Array, Value
 from windstore_env.intraday.factors import HOURS
 from windstore_env.intraday.problem import LAST_HOUR, Intraday
 
@@ -61,8 +61,14 @@ def aligned_levels(problem: Intraday, steps: int) -> int:
     return 1 + min(range(steps, 2 * steps), key=lambda n: round(abs(n * share - round(n * share)), 6))
 
 
+def level_position(problem: Intraday, level_mwh: Value, levels: int) -> Value:
+    """In steps of an even grid of this many levels."""
+    plant = problem.plant
+    return (level_mwh - plant.lowest_mwh) / (plant.highest_mwh - plant.lowest_mwh or 1.0) * (levels - 1)
+
+
 class Induction:
-    """For a battery that can move."""
+    """A battery that cannot move has the same values at every level."""
 
     def __init__(self, problem: Intraday, chain: Chain, levels: int) -> None:
         if chain.nodes * levels > MAX_STATES:
@@ -71,10 +77,7 @@ class Induction:
                 "lower dp's refinement, or use the method quantization."
             )
         self.problem, self.chain, self.levels = problem, chain, levels
-        plant = problem.plant
-        position = (
-            (plant.start_mwh - plant.lowest_mwh) / (plant.highest_mwh - plant.lowest_mwh) * (levels - 1)
-        )
+        position = level_position(problem, problem.plant.start_mwh, levels)
         self._start = np.outer(chain.first, np.maximum(1 - np.abs(np.arange(levels) - position), 0))
 
     def stages(self, hours: list[Hour]) -> Iterator[Stage]:
@@ -95,8 +98,12 @@ class Induction:
             )
             if problem.discount < 1:
                 after *= problem.discount
-            allowed = problem.level_limits(hour, FLOATS)
-            values, chosen = kernels.maximise(problem.plant, surplus, price, after, allowed)
+            if problem.plant.rate_mwh > 0:
+                allowed = problem.level_limits(hour, FLOATS)
+                values, chosen = kernels.maximise(problem.plant, surplus, price, after, allowed)
+            else:
+                values = after + self._idle_cash(surplus, price)[:, None]
+                chosen = np.zeros_like(after)
             yield Stage(surplus, price, after, chosen, values)
 
     def solve_day(self, bids: Array) -> tuple[float, list[Array]]:
@@ -107,7 +114,7 @@ class Induction:
         ):
             afters.append(stage.after)
             later = self.chain.expect(hour, idle) if hour < LAST_HOUR else idle
-            idle = self._idle_cash(stage) + self.problem.discount * later
+            idle = self._idle_cash(stage.surplus, stage.price) + self.problem.discount * later
         return float(np.vdot(self._start, stage.values) - self.chain.first @ idle), afters[::-1]
 
     def gain_and_gradient(self, bids: Array) -> tuple[float, Array]:
@@ -119,12 +126,12 @@ class Induction:
             of_node = weights.sum(axis=1)
             idle_worth = stage.price - problem.spread * np.abs(stage.price) * np.sign(stage.surplus)
             weights, worth = kernels.follow(problem.plant, *stage[:4], weights)
-            gain -= of_node @ self._idle_cash(stage)
+            gain -= of_node @ self._idle_cash(stage.surplus, stage.price)
             gradient[hour] = of_node @ idle_worth - worth
             if hour < LAST_HOUR:
                 weights = problem.discount * self.chain.advance(hour, weights)
         return gain, gradient
 
-    def _idle_cash(self, stage: Stage) -> Array:
-        sold = stage.price * stage.surplus
+    def _idle_cash(self, surplus: Array, price: Array) -> Array:
+        sold = price * surplus
         return sold - self.problem.spread * np.abs(sold)

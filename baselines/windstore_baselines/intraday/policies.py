@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.intraday.chains import Chain, Grid, grid_for, quantized
-from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, aligned_levels
+from windstore_baselines.intraday.induction import MAX_STATES, Hour, Induction, aligned_levels, level_position
 from windstore_baselines.intraday.kernels import best_changes
 from windstore_baselines.intraday.no_storage import NoStorage, model_bids, profit_without_storage
+from windstore_baselines.oracle import Oracle
 from windstore_baselines.solution import Kind, PolicySolution
 from windstore_env.core.errors import InputError, checked_count
 from windstore_env.core.ops import ARRAYS, FLOATS, Array, Values
+from windstore_env.core.problem import Outcome
 from windstore_env.core.statistics import Estimate
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS, Observation
 from windstore_env.intraday.factors import HOURS
@@ -88,15 +90,24 @@ class _ChainPolicy(PolicySolution):
         _, firsts, groups = np.unique(shared, axis=1, return_index=True, return_inverse=True)
         return [(first, groups.ravel() == group) for group, first in enumerate(firsts)]
 
+    def _hours_ahead(self, hour: int, observation: Array) -> tuple[Array, Array]:
+        """The later hours that are planned for, and their forecasts and day-ahead prices in two rows."""
+        day = self.problem.day
+        if not self.problem.outlook:
+            hours = np.arange(hour + 1, HOURS)
+            return hours, np.array([day.forecast_mwh[hours], day.day_ahead_price[hours]])
+        # The horizon's end stays put between two plans, so each hour's curves are the tail of the last one's.
+        leads = OUTLOOK_HOURS - hour % CURVES_KNOWN_FROM_HOUR
+        leads = int(np.clip(Observation.of(observation).steps_left - 1, 0, leads))
+        return (hour + np.arange(1, leads + 1)) % HOURS, np.array(day.outlook_in(observation))[:, :leads]
+
     def _value_after(self, hour: int, observation: Array) -> tuple[Chain, Array]:
         problem, day = self.problem, self.problem.day
         if not problem.outlook:
             return self.chain, self._afters[hour]
-        # The horizon's end stays put between two plans, so each hour's curves are the tail of the last one's.
-        leads = OUTLOOK_HOURS - hour % CURVES_KNOWN_FROM_HOUR
-        leads = int(np.clip(Observation.of(observation).steps_left - 1, 0, leads))
-        hours = (hour + np.arange(1, leads + 1)) % HOURS
-        forecast, day_ahead = curves = np.array(day.outlook_in(observation))[:, :leads]
+        hours, curves = self._hours_ahead(hour, observation)
+        forecast, day_ahead = curves
+        leads = len(hours)
         if hour + leads == HOURS - 1 and np.allclose(
             curves, (day.forecast_mwh[hours], day.day_ahead_price[hours]), 1e-6
         ):
@@ -115,10 +126,13 @@ class _ChainPolicy(PolicySolution):
         return self._replanning.chain, plan[key(0)]
 
 
-class OptimalPolicy(_ChainPolicy):
+class OptimalPolicy(_ChainPolicy, Oracle):
     """The optimum for one factor each, by backward induction on a fine grid."""
 
     kind: Kind = "exact"
+    situation = ("hour_of_day", "level_mwh", "price", "production_mwh")
+    decided = ("level_mwh", "purchase_mwh")
+    countdown = "hours_left"
 
     def __init__(self, problem: Intraday, refinement: float = 1.0) -> None:
         if problem.production.count > 1 or problem.price.count > 1:
@@ -134,6 +148,36 @@ class OptimalPolicy(_ChainPolicy):
 
     def details(self) -> dict[str, Any]:
         return {**super().details(), "grid_error_removed": self.grid_error}
+
+    def outcome(self, observed: Array, action: Values) -> Outcome:
+        seen = Observation.of(observed)
+        return self.problem.transition([seen.level_mwh], seen, action, ARRAYS)
+
+    def action_values(self, observed: Array, action: Values) -> Array:
+        """This is all of Q. On a history it reaches as far as the curves are published."""
+        problem = self.problem
+        if not self._afters:  # Without a battery, no decision has needed them.
+            _, self._afters = Induction(problem, self.chain, 2).solve_day(self.bids)
+        (level_mwh,), worth, _ = self.outcome(observed, action)
+        for first, rows in self._alike(observed):
+            hour = int(Observation.of(observed).hour_of_day[first])
+            chain, after = self._value_after(hour, observed[:, first])
+            nodes, weights = chain.locate(hour, problem.day.factors_in(observed)[:, rows])
+            left = level_position(problem, level_mwh[rows, None], after.shape[1])
+            below = left.astype(np.intp).clip(0, after.shape[1] - 2)
+            low, high = after[nodes, below], after[nodes, below + 1]
+            worth[rows] += (weights * (low + (left - below) * (high - low))).sum(axis=1)
+            worth[rows] += self._day_ahead_revenue(hour, observed[:, first])
+        return worth
+
+    def state_values(self, observed: Array) -> Array:
+        return self.best_values(observed)
+
+    def _day_ahead_revenue(self, hour: int, observation: Array) -> float:
+        """That of the later hours, which the tables leave out."""
+        hours, (forecast, day_ahead) = self._hours_ahead(hour, observation)
+        discounts = self.problem.discount ** np.arange(1, len(hours) + 1)
+        return float(discounts @ (self.problem.bid_mwh(hours, forecast, ARRAYS) * day_ahead))
 
     @cached_property
     def _replanning(self) -> Induction:

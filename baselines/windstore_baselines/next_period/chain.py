@@ -1,6 +1,7 @@
 """Production as a Markov chain on a grid, and backward induction over any number of periods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,24 +37,49 @@ def _nodes(model: ProductionModel, intervals: int) -> Array:
     return np.interp(np.arange(counts[-1] + 1), np.append(0, counts), corners)
 
 
+class Induced(NamedTuple):
+    """The values with any number of periods left."""
+
+    # From one period left on, until every step adds the same `gain` to all states, but for its discount.
+    rows: list[Array]
+    gain: float
+    discount: float
+
+    def at(self, periods: int) -> Array:
+        further = max(periods - len(self.rows), 0)
+        return self.rows[periods - further - 1] + _weight(further, self.discount) * self.gain
+
+
+def _weight(periods: int, discount: float) -> float:
+    return periods if discount == 1 else discount * (1 - discount**periods) / (1 - discount)
+
+
 def induct(
     step: Callable[[Array], Array], last: Array, periods: int, discount: float, most_steps: int
-) -> Array:
-    """The values with `periods` left, from those of the last period.
+) -> Induced:
+    """The values with up to `periods` left, from those of the last period.
 
     Once a step adds nearly the same to every state, all later ones add a discounted amount between its least
     and its most (MacQueen's bounds), so a year takes no longer than a few days.
     """
-    values = last
+    induced = Induced([last], 0.0, discount)
     for done in range(2, periods + 1):
-        earlier = step(values)
-        gains, values, left = earlier - values, earlier, periods - done
-        weight = left if discount == 1 else discount * (1 - discount**left) / (1 - discount)
-        ahead = values + weight * (gains.max() + gains.min()) / 2
-        doubt = weight * np.ptp(gains) / 2
-        if doubt <= _SETTLED * np.abs(ahead).max():
-            return ahead
+        earlier = step(induced.rows[-1])
+        gains = earlier - induced.rows[-1]
+        induced.rows.append(earlier)
+        induced = induced._replace(gain=(gains.max() + gains.min()) / 2)
+        doubt = _weight(periods - done, discount) * np.ptp(gains) / 2
+        if doubt <= _SETTLED * np.abs(induced.at(periods)).max():
+            break
         if done > most_steps:
             warn(f"Production forgets its past so slowly that the value may be off by up to {doubt:.3g}.")
-            return ahead
-    return values
+            break
+    return induced
+
+
+def by_periods_left(steps_left: Array) -> Iterator[tuple[int, Array]]:
+    """Each number of periods left in a batch, and the indices of its rows."""
+    periods = np.rint(steps_left).astype(np.intp)
+    order = periods.argsort()
+    distinct, firsts = np.unique(periods[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=True)

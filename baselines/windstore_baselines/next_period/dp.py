@@ -7,9 +7,12 @@ import numpy as np
 
 from windstore_baselines.next_period.closed_form import ClosedForm
 from windstore_baselines.next_period.with_wear import WithWear
-from windstore_baselines.solution import Kind, PolicySolution
+from windstore_baselines.oracle import Oracle
+from windstore_baselines.solution import Kind
+from windstore_env.core.channels import named_row
 from windstore_env.core.errors import warn
-from windstore_env.core.ops import Array, Values
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.problem import Outcome
 from windstore_env.core.statistics import Estimate
 from windstore_env.next_period.problem import NextPeriodBid, Observation
 
@@ -17,11 +20,14 @@ from windstore_env.next_period.problem import NextPeriodBid, Observation
 _PAPERS_TOLERANCE, _TOLERANCE = 5e-5, 5e-4
 
 
-class OptimalPolicy(PolicySolution):
+class OptimalPolicy(Oracle):
     """The optimal bid: the paper's closed form, or backward induction if the battery wears."""
 
     kind: Kind = "exact"
     problem: NextPeriodBid
+    situation = ("periods_left", "level_mwh", "last_wind_mwh")
+    decided = ("bid_mwh",)
+    countdown = "periods_left"
 
     def __init__(self, problem: NextPeriodBid) -> None:
         super().__init__(problem)
@@ -35,6 +41,7 @@ class OptimalPolicy(PolicySolution):
         self._plan = solver(problem, solver.intervals[0])
         for intervals in solver.intervals[1:]:
             coarser, self._plan = self._plan.value, solver(problem, intervals)
+            self.held_bytes = self._plan.nbytes
             self._grid_change = abs(self._plan.value - coarser)
             if self._grid_change <= tolerance * abs(coarser):
                 return
@@ -62,3 +69,27 @@ class OptimalPolicy(PolicySolution):
     def act(self, observed: Array) -> Values:
         seen = Observation(*observed)
         return self.problem.action_for(self.bid_mwh(seen), seen.level_mwh.clip(0))
+
+    def outcome(self, observed: Array, action: Values) -> Outcome:
+        seen = Observation(*observed)
+        return self.problem.transition([seen.level_mwh], named_row({"wind_mwh": 0.0}), action, ARRAYS)
+
+    def action_values(self, observed: Array, action: Values) -> Array:
+        problem, seen = self.problem, self._on_model(observed)
+        bid_mwh = self.outcome(observed, action)[2]["bid_mwh"]
+        margin_mwh = bid_mwh - seen.level_mwh
+        # What the wind lacks of the bid, and what the battery cannot make up of that.
+        lacking_mwh, short_mwh = problem.production.next.shortfall(
+            np.column_stack([bid_mwh, margin_mwh]), seen.last_wind_mwh
+        ).T
+        cash = problem.price * (bid_mwh - short_mwh) - problem.penalty * short_mwh
+        cash -= problem.wear_per_mwh * (lacking_mwh - short_mwh)
+        return cash + self._plan.later_worth(seen, margin_mwh) if self._plan else cash
+
+    def state_values(self, observed: Array) -> Array:
+        return self._plan.values(self._on_model(observed)) if self._plan else np.zeros(observed.shape[1])
+
+    def _on_model(self, observed: Array) -> Observation:
+        """A history can produce more than the model's most."""
+        seen = Observation(*observed)
+        return seen._replace(last_wind_mwh=seen.last_wind_mwh.clip(0, self.problem.production.max_mwh))

@@ -19,6 +19,8 @@ class NoStorage(OptimalPolicy):
     The battery works by itself, so no bid can leave it idle: `problem` is the farm without one.
     """
 
+    is_optimum = False
+
     def __init__(self, problem: NextPeriodBid) -> None:
         super().__init__(problem.without_storage())
 
@@ -54,7 +56,7 @@ class PerfectForesight(Solution):
         def step(later: Array) -> Array:
             return mean_mwh + problem.discount * (chain.moves @ later[:-1])
 
-        total_mwh = induct(step, mean_mwh, problem.periods, problem.discount, 10_000)[-1]
+        total_mwh = induct(step, mean_mwh, problem.periods, problem.discount, 10_000).at(problem.periods)[-1]
         # Where the optimum reaches the bound, as it does without a fine, its grid's error can carry it above.
         optimum = OptimalPolicy(problem.replace(wear_per_mwh=0)).value_on_grid
         return Estimate(max(max(problem.price, 0) * float(total_mwh), optimum), 0.0)

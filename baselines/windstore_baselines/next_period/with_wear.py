@@ -11,10 +11,10 @@ where c is the closed form's worth of a period. Only R, which vanishes with w, i
 import math
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
-from windstore_baselines.next_period.chain import Chain, induct
-from windstore_baselines.next_period.closed_form import ClosedForm, period_worth
+from windstore_baselines.next_period.chain import Chain, by_periods_left, induct
+from windstore_baselines.next_period.closed_form import ClosedForm, carried_worth, period_worth
+from windstore_baselines.tables import position_on, read_at
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.next_period.problem import NextPeriodBid, Observation
@@ -36,9 +36,10 @@ class WithWear:
         chain = Chain(model, intervals)
         # The battery is mostly near empty, so the levels crowd there.
         self._levels = levels = storage * np.linspace(0, 1, intervals // 4 + 1) ** 2
-        self._nodes = chain.nodes
+        self._problem = problem
+        self._chain = chain
         spacing = model.max_mwh / intervals
-        margins = spacing * np.arange(-math.ceil(storage / spacing), intervals + 1)
+        self._margins_tried = margins = spacing * np.arange(-math.ceil(storage / spacing), intervals + 1)
 
         # Axes: last production, level, margin.
         wear = np.empty((len(chain.starts), len(levels), len(margins)))
@@ -47,7 +48,6 @@ class WithWear:
             discharged = model.next.shortfall(level + margins[None], chain.starts) - short
             wear[:, index] = np.where(level + margins < 0, np.inf, problem.wear_per_mwh * discharged)
         last, usual = (period_worth(problem, margins[None], chain.starts, carry) for carry in (0, discount))
-        next_levels = chain.nodes[:, None] - margins
         self._margins: list[Array] = []
 
         def best_of(worth: Array) -> Array:
@@ -57,19 +57,46 @@ class WithWear:
             return np.take_along_axis(totals, best[..., None], 2)[..., 0]
 
         def step(later: Array) -> Array:
-            reached = [np.interp(at, levels, row) for at, row in zip(next_levels, later[:-1], strict=True)]
-            return best_of(usual + discount * (chain.moves @ np.array(reached)))
+            return best_of(usual + self._expected(later))
 
-        self.value = float(induct(step, best_of(last), problem.periods, discount, 2000)[-1, 0])
+        self._induced = induct(step, best_of(last), problem.periods, discount, 2000)
         # Most of this grid's error is in the wind's own income, and the closed form shows how much.
-        self.value += ClosedForm(problem, 8 * intervals).value - ClosedForm(problem, intervals).value
+        self._fine = ClosedForm(problem, 8 * intervals)
+        self._coarse = ClosedForm(problem, intervals)
+        self.value = float(self._induced.at(problem.periods)[-1, 0]) + (self._fine.value - self._coarse.value)
         self._table = np.array(self._margins)
+        self.nbytes = 2 * self._table.nbytes + sum(row.nbytes for row in self._induced.rows)
 
     def bid_mwh(self, seen: Observation) -> Array:
         """With more periods left than the table has, the margins have settled and its last row serves."""
-        position = (
-            np.rint(seen.steps_left) - 1,
-            np.interp(seen.last_wind_mwh, self._nodes, np.arange(len(self._nodes))),
-            np.interp(seen.level_mwh, self._levels, np.arange(len(self._levels))),
-        )
-        return seen.level_mwh + map_coordinates(self._table, position, np.float64, order=1, mode="nearest")
+        position = np.rint(seen.steps_left) - 1, *self._places(seen)
+        return seen.level_mwh + read_at(self._table, *position)
+
+    def values(self, seen: Observation) -> Array:
+        values = self._problem.price * seen.level_mwh + self._fine.values(seen) - self._coarse.values(seen)
+        nodes, levels = self._places(seen)
+        for periods, rows in by_periods_left(seen.steps_left):
+            values[rows] += read_at(self._induced.at(periods)[:-1], nodes[rows], levels[rows])
+        return values
+
+    def later_worth(self, seen: Observation, margin_mwh: Array) -> Array:
+        """The discounted value after a bid, less what no bid changes."""
+        worth = carried_worth(self._problem, seen, margin_mwh)
+        nodes, _ = self._places(seen)
+        margins = position_on(self._margins_tried, margin_mwh)
+        # Once the values have settled, more periods only add a constant.
+        for periods, rows in by_periods_left(np.minimum(seen.steps_left - 1, len(self._induced.rows))):
+            if periods:
+                worth[rows] += read_at(
+                    self._expected(self._induced.at(periods))[:-1], nodes[rows], margins[rows]
+                )
+        return worth
+
+    def _expected(self, later: Array) -> Array:
+        """α·E R′ by last production and margin."""
+        next_levels = self._chain.nodes[:, None] - self._margins_tried
+        reached = [np.interp(at, self._levels, row) for at, row in zip(next_levels, later[:-1], strict=True)]
+        return self._problem.discount * (self._chain.moves @ np.array(reached))
+
+    def _places(self, seen: Observation) -> tuple[Array, Array]:
+        return position_on(self._chain.nodes, seen.last_wind_mwh), position_on(self._levels, seen.level_mwh)

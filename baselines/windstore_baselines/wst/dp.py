@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from windstore_baselines.oracle import Oracle
 from windstore_baselines.solution import Kind
+from windstore_baselines.tables import read_at
 from windstore_baselines.threads import spans_back
 from windstore_baselines.wst import dp_kernels
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import TOLERANCE, Refined, checked_levels, refine
 from windstore_baselines.wst.payoff import Plant
-from windstore_env.core.ops import Array
+from windstore_env.core.ops import ARRAYS, Array, Values
+from windstore_env.core.problem import Outcome
 from windstore_env.core.statistics import Estimate
-from windstore_env.wst.problem import WST, processes
+from windstore_env.wst.problem import WST, Observation, processes
 
 _BLOCK_BYTES = 200_000_000
 
@@ -74,6 +77,23 @@ class ValueTable:
             self._sweep(block)
         return self._gains[hour_of_block]
 
+    @cached_property
+    def empty_values(self) -> Array:
+        """By hour, speed and deviation: the value of leaving the battery empty, which `gains` add to.
+
+        No decision needs it, so it takes a sweep of its own.
+        """
+        model = processes(self.problem)
+        worth = np.zeros(self._gains.shape[1:])
+        unused_gains = np.empty_like(self._gains[:1])
+        values = np.empty((self.problem.hours, *worth.shape[:2]))
+        for hour in reversed(range(self.problem.hours)):
+            moves = model.wind_transitions(hour, hour + 1)
+            values[hour] = self.problem.discount * moves[0] @ worth[:, :, 0] @ model.lattice.T
+            price = model.seasonal_price[hour : hour + 1]
+            worth = sweep(self._plant, self._market, price, moves, worth, unused_gains)
+        return values
+
     def _sweep(self, block: int) -> Array:
         model, first = processes(self.problem), block * self._block_hours
         end = min(first + self._block_hours, self.problem.hours)
@@ -111,7 +131,28 @@ class TablePolicy(GreedyPolicy):
         return {"levels": self.levels, "last_grid_change": self._grid_change}
 
 
-class OptimalPolicy(TablePolicy):
+class OptimalPolicy(TablePolicy, Oracle):
     """The optimal policy, by backward induction."""
 
     kind: Kind = "exact"
+    situation = ("hour_of_day", "level_mwh", "price", "wind_mw")
+    decided = ("level_mwh", "generated_mwh")
+    countdown = "hours_left"
+
+    def outcome(self, observed: Array, action: Values) -> Outcome:
+        seen = Observation.of(observed)
+        return self.problem.transition([seen.level_mwh], seen, action, ARRAYS)
+
+    def action_values(self, observed: Array, action: Values) -> Array:
+        _, worth, info = self.outcome(observed, action)
+        # Gains are by the level before it leaks.
+        left = info["level_mwh"] / self.problem.retention / self.plant.storage_mwh * (self.levels - 1)
+        below = left.astype(np.intp).clip(0, self.levels - 2)
+        for rows, gains in self.gains_seen(Observation.of(observed)):
+            low, high = np.take_along_axis(gains, below[rows, None] + (0, 1), axis=1).T
+            worth[rows] += low + (left - below)[rows] * (high - low)
+        return worth
+
+    def state_values(self, observed: Array) -> Array:
+        places = self.places_seen(Observation.of(observed))
+        return read_at(self.table.empty_values, *places) + self.best_values(observed)

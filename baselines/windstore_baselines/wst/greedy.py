@@ -56,13 +56,19 @@ class GreedyPolicy(PolicySolution):
             changes_mwh[rows] = dp_kernels.decide(self.plant, gains, *(column[rows] for column in state))
         return self.problem.action_for(changes_mwh, prices, ARRAYS)
 
-    def gains_seen(self, seen: Observation) -> Iterator[tuple[Array, Array]]:
-        """Indices into a batch of observations, and a row of gains for each, a part at a time."""
+    def places_seen(self, seen: Observation) -> tuple[Array, Array, Array]:
+        """Each observation's hour, and its place among the speeds and among the deviations."""
         problem, deviations = self.problem, processes(self.problem).deviations
         hours = np.clip(problem.hours - np.rint(seen.steps_left), 0, problem.hours - 1).astype(np.int64)
         speeds = seen.wind_speed.clip(0, problem.wind.speeds[-1])
         # Rounding puts a single-precision deviation back on its node.
         nodes = np.asarray(np.interp(seen.price_deviation, deviations, np.arange(len(deviations)))).round(5)
+        return hours, speeds, nodes
+
+    def gains_seen(self, seen: Observation) -> Iterator[tuple[Array, Array]]:
+        """Indices into a batch of observations, and a row of gains for each, a part at a time."""
+        problem, deviations = self.problem, processes(self.problem).deviations
+        hours, speeds, nodes = self.places_seen(seen)
         for hour in np.unique(hours).tolist():
             rows = np.flatnonzero(hours == hour)
             needed = np.zeros((len(problem.wind.speeds), len(deviations)), dtype=bool)
