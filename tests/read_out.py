@@ -29,9 +29,15 @@ class Report:
 
     def table(self, heading):
         """The one table under this heading: for each row, its cells by header."""
-        (table,) = re.findall(r"<table>(.*?)</table>", self._section(heading), re.DOTALL)
-        header, *rows = re.findall(r"<tr>(.*?)</tr>", table, re.DOTALL)
-        return _by_header(_texts("th", header), [_texts("td", row) for row in rows])
+        (table,) = self.tables(heading)
+        return table
+
+    def tables(self, heading):
+        tables = []
+        for table in re.findall(r"<table>(.*?)</table>", self._section(heading), re.DOTALL):
+            header, *rows = re.findall(r"<tr>(.*?)</tr>", table, re.DOTALL)
+            tables.append(_by_header(_texts("th", header), [_texts("td", row) for row in rows]))
+        return tables
 
     def _section(self, heading):
         (section,) = [part for part in self._markup.split("<section>") if _texts("h2", part) == [heading]]

@@ -21,8 +21,8 @@ from windstore_env.core.statistics import mean_of
 from windstore_env.registry import env_id_of
 from windstore_eval.scoring.policies import can_act, checked_policies, plain_case, plant_of, solved
 
-# Regret leaves out the luck of wind and prices, so it needs far fewer episodes than a score.
-_DEFAULT_DECISIONS = 100_000
+# Regret leaves out most of the luck of wind and prices, so it needs fewer episodes than a score.
+_DEFAULT_DECISIONS = 60_000
 _DEFAULT_EPISODES = 8, 2_000
 _MOST_DECISIONS = 2_000_000
 _DECISIONS_AT_A_TIME = 50_000
@@ -35,7 +35,7 @@ _TAIL = 0.01
 
 @dataclass(frozen=True)
 class Regrets:
-    """A policy's losses, in money. `total` and `gap` estimate the same figure, and `total` far better."""
+    """A policy's losses, in money. `total` and `gap` are two estimates of the same figure."""
 
     # The mean of an episode's discounted regrets.
     total: float
@@ -45,7 +45,8 @@ class Regrets:
     gap: float
     gap_stderr: float
     episodes: int
-    # A row for each: its episode and step, the situation, what was `chosen_` and `optimal_`, and the regret.
+    # A row for each: `episode`, `step`, the situation, `chosen_…` beside `optimal_…`, `regret` and
+    # `discounted_regret`.
     decisions: pd.DataFrame
     # The columns of `decisions` that describe the situation.
     situation: tuple[str, ...]
@@ -58,7 +59,7 @@ class Regrets:
         """
         if name not in self.decisions:
             raise unknown_name("column", name, self.decisions.columns)
-        values = self.decisions[name].to_numpy()
+        values = _rounded(self.decisions[name].to_numpy())
         low = high = np.unique(values)
         if len(low) > _MOST_GROUPS:
             edges = _round_edges(values)
@@ -69,15 +70,19 @@ class Regrets:
         return pd.DataFrame({"low": low, "high": high, "regret": regret})
 
     def costliest(self, count: int = 5) -> pd.DataFrame:
-        """The `count` rows of `decisions` with the most regret."""
-        return self.decisions.nlargest(checked_count("count", count, 1, _MOST_DECISIONS), "regret")
+        """The `count` rows of `decisions` with the most regret. One that reads the same is not repeated."""
+        checked_count("count", count, 1, _MOST_DECISIONS)
+        shown = self.decisions.drop(columns=["episode", "step", "regret", "discounted_regret"])
+        order = self.decisions["regret"].sort_values(ascending=False, kind="stable").index
+        distinct = shown.apply(_rounded, raw=True).loc[order].drop_duplicates()
+        return self.decisions.loc[distinct.index[:count]]
 
 
 def regret_of(policy: Any, env: Any, episodes: int | None = None, seed: int | None = None) -> Regrets:
     """Run a policy on the model, and price each of its decisions against the optimal one.
 
     `policy` is anything with Stable-Baselines3's `predict`, a method's name or a run folder. It plays the
-    first `episodes` episodes of `env.reset(seed=seed)`: by default about 100,000 decisions, in scenarios that
+    first `episodes` episodes of `env.reset(seed=seed)`: by default about 60,000 decisions, in scenarios that
     no learner meets.
 
     Raises `InputError` on a history, where the optimum is unknown, and for a wrapper that changes what the
@@ -176,6 +181,11 @@ def _priced(best: Oracle, played: list[Played]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _rounded(values: Array) -> Array:
+    """Without the specks by which single precision tells equal values apart."""
+    return values.round(max(5 - math.floor(math.log10(np.abs(values).max() or 1.0)), 0))
+
+
 def _round_edges(values: Array) -> Array:
     """Even ranges between round numbers. The first and the last reach on to the extremes."""
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
@@ -183,4 +193,4 @@ def _round_edges(values: Array) -> Array:
     decade = 10.0 ** math.floor(math.log10(least_width))
     width = next(multiple * decade for multiple in (1, 2, 5, 10) if multiple * decade >= least_width)
     inner = width * np.arange(math.floor(low / width) + 1, math.ceil(high / width))
-    return np.concatenate([[values.min()], inner, [values.max()]])
+    return np.unique(_rounded(np.concatenate([[values.min()], inner, [values.max()]])))

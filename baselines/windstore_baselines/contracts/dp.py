@@ -49,7 +49,14 @@ _MAX_ENTRIES = 1_000_000
 class OptimalPolicy(PairedPolicy, Oracle):
     """The optimum by value iteration: exact on the discrete market, and quantised otherwise."""
 
-    situation = ("step_of_day", "level_mwh", "forward_price", "wind_mwh", "contract_mwh_0")
+    situation = (
+        "step_of_day",
+        "level_mwh",
+        "forward_price",
+        "wind_mwh",
+        "contract_mwh_0",
+        "contract_price_0",
+    )
     decided = ("level_mwh", "contracted_mwh")
 
     def __init__(
@@ -163,7 +170,7 @@ class OptimalPolicy(PairedPolicy, Oracle):
         return targets, cash + low + share * (high - low)
 
     def act(self, observed: Array) -> Values:
-        """Between the lattice's points it blends their actions, which is optimal where the value is linear."""
+        """Between the lattice's points it blends their actions: optimal, where the value is linear."""
         action = np.array(super().act(observed))
         if self.is_optimum:
             between = np.flatnonzero(self._led_astray(self.problem.view(observed)))
@@ -218,7 +225,7 @@ class OptimalPolicy(PairedPolicy, Oracle):
             return super().doubts()
         blended = (
             "With losses, wear or a ramp, values between the points of dp's grid are not exact. One regret "
-            "can be off by the worth of a fraction of the grid's step, but those errors cancel over an episode."
+            "can be off by the worth of part of the grid's step, but those errors cancel over an episode."
         )
         return [*super().doubts(), blended]
 

@@ -92,7 +92,9 @@ class OptimalPolicy(Oracle):
 
     @cached_property
     def _values(self) -> BidValues:
-        return BidValues(self.solved)
+        values = BidValues(self.solved)
+        self.held_bytes += values.nbytes
+        return values
 
 
 class NoStorage(OptimalPolicy):

@@ -4,8 +4,6 @@
 for the bids that are pending, so its value is what they are expected to earn, plus γ^h·Φ.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from windstore_baselines.delayed_bid.hjb import Solved, discharged_mwh, expected_fines, expected_wear
@@ -15,7 +13,7 @@ from windstore_env.delayed_bid.problem import Observation
 
 
 class BidValues:
-    """All is in the money of the present step, and leaves out that step's cash flow, which is known."""
+    """Values in the money of the present step, without that step's own cash flow, which is known."""
 
     def __init__(self, solved: Solved) -> None:
         self._grid = grid = solved.grid
@@ -25,6 +23,8 @@ class BidValues:
         self._later = grid.moves @ (problem.discount * solved.values - fines)
         self._sold_mw = np.minimum(grid.wind_mw[:, None], grid.bids_mw)
         self._sold_at_delivery_mw = np.linalg.matrix_power(grid.moves, problem.delay) @ self._sold_mw
+        self._wear = expected_wear(grid) if problem.delay else np.empty(0)
+        self.nbytes = self._later.nbytes + self._wear.nbytes
 
     def of_bid(self, seen: Observation, bid_mw: Array) -> Array:
         """What a new bid earns at delivery, and all later ones if they are optimal."""
@@ -72,10 +72,6 @@ class BidValues:
                 mwh = read_at(grid.moves @ table, speed[rows], self._balance_at(balances_mwh[lead - 1, rows]))
                 total_mwh[rows] += self._problem.discount**lead * weights[lead - 1, rows] * mwh
         return total_mwh
-
-    @cached_property
-    def _wear(self) -> Array:
-        return expected_wear(self._grid)
 
     def _speed_at(self, seen: Observation) -> Array:
         return seen.wind_speed / self._grid.speeds[1]
