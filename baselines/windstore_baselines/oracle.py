@@ -80,7 +80,8 @@ class Oracle(PolicySolution):
         if not self.is_optimum:
             return super().value_of(observations)
         observed, single = _observed(self.problem, observations)
-        self._warn_of_doubts()
+        for doubt in self.doubts():
+            warn(doubt)
         values = np.zeros(observed.shape[1])
         if (running := self._running(observed)).any():
             values[running] = self.state_values(observed[:, running])
@@ -97,7 +98,8 @@ class Oracle(PolicySolution):
             return super().regret(observations, actions)
         observed, single = _observed(self.problem, observations)
         action = _action(self.problem, actions, () if single else (observed.shape[1],))
-        self._warn_of_doubts()
+        for doubt in self.doubts():
+            warn(doubt)
         regrets = np.zeros(observed.shape[1])
         if (running := self._running(observed)).any():
             observed = observed[:, running]
@@ -109,10 +111,6 @@ class Oracle(PolicySolution):
         if self.countdown is None:
             return np.ones(observed.shape[1], dtype=bool)
         return observed[[entry.name for entry in self.problem.observed].index(self.countdown)] > 0.5
-
-    def _warn_of_doubts(self) -> None:
-        for doubt in self.doubts():
-            warn(doubt)
 
 
 def _numbers(what: str, given: Any) -> Array:

@@ -181,7 +181,7 @@ class OptimalPolicy(PairedPolicy, Oracle):
     def _led_astray(self, seen: Observation) -> Array:
         """The states that this policy never reaches by itself, on the model or with a history's wind."""
         lattice = self.lattice
-        astray = _is_between(lattice.contracts, np.asarray(seen.contracts_mwh)).any(axis=0)
+        astray = np.any(_is_between(lattice.contracts, np.asarray(seen.contracts_mwh)), axis=0)
         if lattice.divides and (off_level := _is_between(lattice.levels, seen.level_mwh)).any():
             winds = np.concatenate([points.values for points in lattice.winds])
             astray |= off_level & np.isin(seen.wind_mwh.astype(np.float32), winds.astype(np.float32))

@@ -84,8 +84,8 @@ class ValueTable:
         No decision needs it, so it takes a sweep of its own.
         """
         model = processes(self.problem)
-        worth = np.zeros(self._gains.shape[1:])
-        unused_gains = np.empty_like(self._gains[:1])
+        worth = np.zeros_like(self._value_after[0])
+        unused_gains = np.empty((1, *worth.shape), dtype=np.float32)
         values = np.empty((self.problem.hours, *worth.shape[:2]))
         for hour in reversed(range(self.problem.hours)):
             moves = model.wind_transitions(hour, hour + 1)
