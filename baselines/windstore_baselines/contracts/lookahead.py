@@ -1,16 +1,20 @@
 """One step of the true problem, followed by the linear-quadratic value weighted by θ (Rao et al.).
 
+The next state holds all that is known of the deliveries that are contracted or on offer: in TwoSettlement
+the price of each contract, which sets both of its imbalance prices, and on a history the outlook. So the
+value is worked back over those deliveries at their own prices. The level after them is valued at mean prices.
+
 Unlike the affine policy it answers to prices, and so can plan to overfill a battery whose limits are only a
 penalty. So the penalty's stiffness is tuned beside θ.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from windstore_baselines.contracts.beliefs import wind_news
-from windstore_baselines.contracts.lq import quadratic_model
+from windstore_baselines.contracts.beliefs import beliefs_at
+from windstore_baselines.contracts.lq import imbalance_terms, quadratic_model
 from windstore_baselines.contracts.newsvendor import PairedPolicy
 from windstore_baselines.contracts.policy import (
     level_between,
@@ -30,6 +34,15 @@ _STIFFNESSES = (1.0, 2.0, 4.0, 8.0, 16.0)
 _SWEEPS, _AUCTION_SWEEPS = 6, 40
 
 
+class _Deliveries(NamedTuple):
+    """The coming steps. Row k is for k + 1 steps on, and each observation has a column."""
+
+    # The expected wind less what is contracted already.
+    surplus_mwh: Array
+    mid_price: Array
+    imbalance_cost: Array
+
+
 class Lookahead(PairedPolicy):
     """The step's true profit plus θ times the linear-quadratic value: equation (22) of Rao et al."""
 
@@ -45,46 +58,89 @@ class Lookahead(PairedPolicy):
                 )
         if theta is None or stiffness is None:
             theta, stiffness = _tuned(problem, theta, stiffness)
-        self.theta, self.stiffness, self.model = theta, stiffness, quadratic_model(problem, stiffness)
+        self.theta = theta
+        self.stiffness = stiffness
+        self.model = quadratic_model(problem, stiffness)
+        # By the step of the day, at levels of 0 and 1 MWh, which fix a line.
+        self._level_worth = [self.model.level_worth(phase, np.arange(2)) for phase in range(problem.period)]
 
     def details(self) -> dict[str, Any]:
         return {"theta": self.theta, "stiffness": self.stiffness}
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:
-        problem, phases = self.problem, phase_of(self.problem, seen)
-        news = np.broadcast_to(wind_news(problem, seen), (problem.queue_length, len(phases)))
-        state, bid_news = self.model.state_of(seen, news), news[-problem.bids :]
-        controls = np.zeros((1 + problem.bids, len(phases)))
+        problem = self.problem
+        phases = phase_of(problem, seen)
+        beliefs = beliefs_at(problem, seen, np.arange(1, problem.queue_length + 1))
+        queued_mwh = np.vstack([np.asarray(seen.contracts_mwh)[1:], np.zeros(len(phases))])
+        coming = _Deliveries(beliefs.wind_mwh - queued_mwh, *imbalance_terms(beliefs))
+        # The search starts from the affine policy's choice.
+        contracts, level = self.model.decide(seen)
+        controls = np.vstack([level - problem.floor_mwh, contracts])
         for phase in np.unique(phases):
             rows = phases == phase
             # The last two fields, which may be empty, are not needed.
             part = Observation._make([*(np.asarray(field)[..., rows] for field in seen[:-2]), (), None])
-            chosen = self._best_controls(phase, part, state[:, rows], bid_news[:, rows])
-            controls[: len(chosen), rows] = chosen
-        return controls[1:] + bid_news, controls[0] + problem.floor_mwh
+            square, linear = self._next_value(phase, _Deliveries._make(each[:, rows] for each in coming))
+            chosen = slice(len(linear))
+            controls[chosen, rows] = self._best_controls(part, square, linear, controls[chosen, rows])
+        return controls[1:], controls[0] + problem.floor_mwh
 
-    def _best_controls(self, phase: int, seen: Observation, state: Array, news: Array) -> Array:
-        """Coordinate ascent, which converges since the only kinks are in the level alone."""
-        problem, moved = self.problem, self.model.dynamics[phase]
-        later = self.model.solution.values[(phase + 1) % problem.period]
-        hessian = (2 * problem.discount * self.theta * moved.T @ later @ moved)[len(state) :]
-        pull, coupling = hessian[:, : len(state)] @ state, hessian[:, len(state) :]
-        curvature = -np.diag(coupling)
-        coupling = coupling + np.diag(curvature)
-        controls, bids = self.model.solution.gains[phase] @ state, len(pull) - 1
+    def _next_value(self, phase: int, coming: _Deliveries) -> tuple[Array, Array]:
+        """Q and q of the value uᵀ·Q·u + 2·q·u, each with a last axis for the batch.
+
+        u is the next level above the floor, and then the new contracts.
+        """
+        problem = self.problem
+        level_cost = self.model.coefficients.level_cost
+        bids = problem.bids * problem.bidding(phase)
+        leads = np.arange(1, problem.queue_length + 1)
+        leads = leads[problem.market.lead[(phase + leads) % problem.period] >= leads]
+        costs = coming.imbalance_cost
+        if (costs == costs[:, :1]).all():
+            # One Q then serves the whole batch, which an auction needs for speed.
+            costs = costs[:, :1]
+        square = np.zeros((1 + bids, 1 + bids, costs.shape[1]))
+        linear = np.zeros((1 + bids, coming.surplus_mwh.shape[1]))
+        at_empty, at_one_mwh = self._level_worth[(phase + len(leads) + 1) % problem.period]
+        square[0, 0] = (at_one_mwh - at_empty) / 2
+        linear[0] = at_empty / 2
+        for lead in leads[::-1]:
+            square *= problem.discount
+            linear *= problem.discount
+            square[0, 0] -= level_cost
+            linear[0] += level_cost * problem.usable_mwh / 2
+            # The best imbalance is taken out of the energy at hand,
+            share = square[0] / (costs[lead - 1] - square[0, 0])
+            linear += share * (linear[0] - coming.mid_price[lead - 1] / 2)
+            square += share[:, None] * square[0]
+            # which is the level and the surplus, less any new contract.
+            linear += square[0] * coming.surplus_mwh[lead - 1]
+            if bids and lead >= problem.delay:
+                contract = 1 + lead - problem.delay
+                linear[contract] -= linear[0]
+                square[contract] -= square[0]
+                square[:, contract] -= square[:, 0]
+        return square, linear
+
+    def _best_controls(self, seen: Observation, square: Array, linear: Array, controls: Array) -> Array:
+        """Coordinate ascent from `controls`, which converges since the only kinks are in the level alone."""
+        problem = self.problem
+        weight = 2 * problem.discount * self.theta
+        bids = len(linear) - 1
+
+        def best(control: int, earned: Array) -> Array:
+            """Where the value lost to one more MWh of this control equals what that MWh earns now."""
+            slope = linear[control] + np.einsum("i...,i...", square[control], controls)
+            return controls[control] - (slope + earned / weight) / square[control, control]
 
         def level_worth(price: Array) -> Array:
-            return problem.floor_mwh + (pull[0] + coupling[0] @ controls - price) / curvature[0]
+            return problem.floor_mwh + best(0, -price)
 
         for _ in range(_AUCTION_SWEEPS if bids > 1 else _SWEEPS if bids else 1):
             for bid in range(bids):
-                best = (pull[1 + bid] + coupling[1 + bid] @ controls + seen.forward_prices[bid]) / curvature[
-                    1 + bid
-                ]
-                controls[1 + bid] = (best + news[bid]).clip(0, problem.max_contract_mwh) - news[bid]
-            controls[0] = (
-                level_between(problem, seen, thresholds_of(problem, seen, level_worth)) - problem.floor_mwh
-            )
+                controls[1 + bid] = best(1 + bid, seen.forward_prices[bid]).clip(0, problem.max_contract_mwh)
+            level = level_between(problem, seen, thresholds_of(problem, seen, level_worth))
+            controls[0] = level - problem.floor_mwh
         return controls
 
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windstore_baselines.contracts.beliefs import contracted, model_beliefs, queue_net_of, wind_news
+from windstore_baselines.contracts.beliefs import Beliefs, contracted, model_beliefs, queue_net_of, wind_news
 from windstore_baselines.contracts.newsvendor import PairedPolicy, quantile_contracts
 from windstore_baselines.contracts.policy import (
     phase_of,
@@ -44,23 +44,40 @@ class Coefficients(NamedTuple):
 def coefficients_of(problem: ContractMarket, stiffness: float = 1.0) -> Coefficients:
     market, discount = problem.market, problem.discount
     beliefs = model_beliefs(problem, market.phases, market.forward_mean)
-    # Floors keep the problem strictly concave where the wind or the prices are certain.
-    energy = max(market.wind_mean.mean(), problem.usable_mwh, 1e-6)
-    half_gap = np.maximum(
-        (beliefs.buy_price - beliefs.sell_price) / 2, 1e-3 * np.abs(market.forward_mean).mean() + 1e-9
-    )
-    spread, usable = np.maximum(market.wind_spread, 1e-3 * energy), max(problem.usable_mwh, 1e-6 * energy)
-    imbalance_cost, to_delivery = half_gap / (2 * spread), discount**market.lead
-    survives = usable / np.sqrt(usable**2 + 4 * np.mean(spread**2))
+    mid_price, imbalance_cost = imbalance_terms(beliefs)
+    least_mwh = 1e-6 * _typical_mwh(problem)
+    usable = max(problem.usable_mwh, least_mwh)
+    to_delivery = discount**market.lead
+    survives = usable / np.sqrt(usable**2 + 4 * np.mean(_spread_mwh(problem) ** 2))
     at_delivery = market.forward_mean / to_delivery
     drift = np.sqrt(np.mean((discount * np.roll(at_delivery, -1) - at_delivery) ** 2))
     return Coefficients(
-        mid_price=(beliefs.buy_price + beliefs.sell_price) / 2,
+        mid_price=mid_price,
         imbalance_cost=imbalance_cost,
         usual_contract=quantile_contracts(beliefs, market.forward_mean),
-        contract_cost=to_delivery * half_gap / (2 * max(problem.max_contract_mwh, 1e-6 * energy)),
+        contract_cost=to_delivery * _half_gap(beliefs) / (2 * max(problem.max_contract_mwh, least_mwh)),
         level_cost=stiffness * float(imbalance_cost.mean() * (1 - survives) ** 2 / survives + drift / usable),
     )
+
+
+def imbalance_terms(beliefs: Beliefs) -> tuple[Array, Array]:
+    """The mid price and r of the deliveries in `beliefs`, at the prices expected there."""
+    mid_price = (beliefs.buy_price + beliefs.sell_price) / 2
+    return mid_price, _half_gap(beliefs) / (2 * _spread_mwh(beliefs.problem)[beliefs.phase])
+
+
+# The floors of these three keep the problem strictly concave where the wind or the prices are certain.
+def _typical_mwh(problem: ContractMarket) -> float:
+    return max(problem.market.wind_mean.mean(), problem.usable_mwh, 1e-6)
+
+
+def _spread_mwh(problem: ContractMarket) -> Array:
+    return np.maximum(problem.market.wind_spread, 1e-3 * _typical_mwh(problem))
+
+
+def _half_gap(beliefs: Beliefs) -> Array:
+    least = 1e-3 * np.abs(beliefs.problem.market.forward_mean).mean() + 1e-9
+    return np.maximum((beliefs.buy_price - beliefs.sell_price) / 2, least)
 
 
 class QuadraticModel:
@@ -111,6 +128,19 @@ class QuadraticModel:
         reduced = value[np.ix_(kept, kept)] - across.T @ np.linalg.solve(value[np.ix_(queue, queue)], across)
         return 2 * (reduced[0, 0] * levels + reduced[0, 1])
 
+    def decide(self, seen: Observation) -> tuple[Array, Array]:
+        """The affine policy's contracts and next level in MWh, before they are clipped."""
+        problem = self.problem
+        phases = phase_of(problem, seen)
+        news = wind_news(problem, seen)
+        state = self.state_of(seen, news)
+        controls = np.zeros((1 + problem.bids, len(phases)))
+        for phase in np.unique(phases):
+            gain = self.solution.gains[phase]
+            rows = phases == phase
+            controls[: len(gain), rows] = gain @ state[:, rows]
+        return controls[1:] + news[-problem.bids :], controls[0] + problem.floor_mwh
+
     def state_of(self, seen: Observation, news: Array) -> Array:
         problem = self.problem
         surprise = seen.wind_mwh - problem.market.wind_mean[phase_of(problem, seen)]
@@ -129,13 +159,7 @@ class Affine(PairedPolicy):
         self.model = quadratic_model(problem)
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:
-        problem, phases, news = self.problem, phase_of(self.problem, seen), wind_news(self.problem, seen)
-        state = self.model.state_of(seen, news)
-        controls = np.zeros((1 + problem.bids, len(phases)))
-        for phase in np.unique(phases):
-            gain, rows = self.model.solution.gains[phase], phases == phase
-            controls[: len(gain), rows] = gain @ state[:, rows]
-        return controls[1:] + news[-problem.bids :], controls[0] + problem.floor_mwh
+        return self.model.decide(seen)
 
 
 def _quadratic(one: Array, linear: Array, cost: float, departure: Array) -> Array:
