@@ -46,15 +46,16 @@ def _size_findings(setup: Setup, results: Results) -> Findings:
             "Payoff as the battery grows from 0 to 7 MWh, at α = 0.9",
             "rises",
             f"€{values[0]:,.0f} to €{values[-1]:,.0f}",
-            "no step falls",
+            "no step falls, and it ends higher",
             bool(np.diff(values).min() >= -1e-9 * values[0] and values[-1] > values[0]),
+            basis="construction",
         ),
         Claim(
             "Bid S at z = 3 MWh as the battery grows from 0 to 7 MWh, at α = 0.9",
             "falls",
             f"{bids[0]:.2f} to {bids[-1]:.2f} MWh",
-            "no step rises",
-            bool(np.diff(bids).max() <= 1e-9 and bids[-1] < bids[0]),
+            "no step rises, and it ends at least 5% lower",
+            bool(np.diff(bids).max() <= 1e-9 and bids[-1] <= 0.95 * bids[0]),
         ),
     ]
     curves = {f"α = {discount:g}": results[discount] for discount in _DISCOUNTS}
@@ -159,8 +160,11 @@ def _zero_delay_findings(setup: Setup, results: Results) -> Findings:
                 usual["value"],
                 15,
                 "€{:,.0f}",
+                basis="computed",
             ),
-            Claim.near("Bid without delay, off (34) by at most", 0, gap_mw, 0.01, "{:.2f} MW"),
+            Claim.near(
+                "Bid without delay, off (34) by at most", 0, gap_mw, 0.01, "{:.2f} MW", basis="computed"
+            ),
             Claim.near(
                 "Bid without delay at a fine of €5 per MWh and hour, off (34) by",
                 0,
@@ -169,6 +173,7 @@ def _zero_delay_findings(setup: Setup, results: Results) -> Findings:
                 "{:.2f} MW",
                 "(34) needs ϖ > αp, which the paper leaves unsaid. Below that, owing energy for ever costs "
                 "less than giving up sales to repay it.",
+                basis="computed",
             ),
         ]
     )

@@ -27,6 +27,8 @@ _TABLE_1 = {"8 September 2014": (46.64, 41.58, 39.28), "19 October 2014": (41.35
 # The expected profit when bidding the forecast and when bidding optimally, on the same two days.
 _PUBLISHED_PROFITS = ((542.12, 554.26), (1001.90, 1009.07))
 _PUBLISHED_REVERSIONS = {"production": 3.85, "price": 9.6}
+# Chance alone gives 24 hours a correlation of up to about 0.4.
+_CLEAR_CORRELATION = 0.5
 _OTHER_DAY = "The paper's curves and volatilities are not public, so ours is another day."
 
 
@@ -57,6 +59,7 @@ def _size_findings(setup: Setup, results: Results) -> Findings:
             f"€{profits.min():,.0f} to €{profits.max():,.0f}",
             "every step rises",
             bool((np.diff(profits, axis=1) > 0).all() and (np.diff(profits, axis=0) < 0).all()),
+            basis="construction",
         ),
         Claim(
             f"Profit without a battery, {subject}",
@@ -64,6 +67,8 @@ def _size_findings(setup: Setup, results: Results) -> Findings:
             _euros(profits[:, 0]),
             "lower at every spread",
             bool((profits[:, 0] < certain).all()),
+            # Errors of mean zero are traded at a spread, which can only cost.
+            basis="construction",
         ),
         Claim(
             f"Profit with a large battery ({sizes[-1]:g} MWh), {subject}",
@@ -145,16 +150,16 @@ def _bid_findings(setup: Setup, results: Results) -> Findings:
             "Optimal bids against the forecast",
             "higher at high day-ahead prices, lower at low ones",
             f"correlation {correlation:+.2f} with the price",
-            "positive",
-            correlation > 0,
+            f"above {_CLEAR_CORRELATION}",
+            correlation > _CLEAR_CORRELATION,
             value=correlation,
         ),
         Claim(
             "What optimal bids add to the expected profit",
             f"little: {published[0]:.2%} and {published[1]:.2%}",
             f"{gain:.2%} (€{result['optimal'] - result['forecast']:.2f})",
-            "positive, and at most the larger published share",
-            0 < gain <= published[1],
+            "from half the smaller published share to the larger",
+            published[0] / 2 <= gain <= published[1],
             _OTHER_DAY,
             gain,
         ),

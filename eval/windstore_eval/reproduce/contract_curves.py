@@ -6,6 +6,7 @@ offered nothing, so that a short run does not pay for energy that is never deliv
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,9 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise, reserved_seed
 from windstore_env.core.ops import Array
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.core.statistics import interval_half_width, mean_of
 from windstore_env.history import History
 from windstore_eval.report import Table, money
+from windstore_eval.reproduce.sampled import Measured, ratio
 from windstore_train.jobs import Job
 
 Results = Mapping[Any, Any]
@@ -113,12 +114,22 @@ class Curves:
     def without_storage(self) -> float:
         return float(self.runs(NO_STORAGE, 0.0).mean())
 
-    def share_of_foresight(self, method: str) -> Array:
-        return self.means(method) / self.means(PERFECT_FORESIGHT)
+    def gains(self, method: str, size_mwh: float) -> Array:
+        """Over the best policy without a battery. The wind's revenue would hide a poor use of one."""
+        return self.runs(method, size_mwh) - self.runs(NO_STORAGE, 0.0)
 
-    def lead(self, method: str, other: str, size_mwh: float) -> tuple[float, float]:
-        """How much more `method` earns, and half of the 95% interval."""
-        return difference(self.runs(method, size_mwh), self.runs(other, size_mwh))
+    def share_of_foresight(self, method: str, size_mwh: float) -> Array:
+        return ratio(self.runs(method, size_mwh), self.runs(PERFECT_FORESIGHT, size_mwh))
+
+    def lead(self, method: str, other: str, size_mwh: float) -> Measured:
+        return Measured.of(self.runs(method, size_mwh) - self.runs(other, size_mwh))
+
+    def rises(self, method: str) -> list[Measured]:
+        """From each size to the next."""
+        return [
+            Measured.of(self.runs(method, larger) - self.runs(method, smaller))
+            for smaller, larger in pairwise(self.sizes_mwh(method))
+        ]
 
     def draw(self, axis: Any, methods: Sequence[str], title: str) -> None:
         for method in methods:
@@ -127,19 +138,13 @@ class Curves:
         axis.set(title=title, xlabel="Battery (MWh)", ylabel="Profit (thousands)")
 
     def table(self, methods: Sequence[str]) -> Table:
-        without = self.runs(NO_STORAGE, 0.0)
         rows = [
-            (f"{size:,g}", *(money(*difference(self.runs(method, size), without)) for method in methods))
+            (f"{size:,g}", *(Measured.of(self.gains(method, size)).as_amount for method in methods))
             for size in self.sizes_mwh(methods[0])
         ]
         title = f"{self.label}: gain over the {money(self.without_storage)} earned without a battery"
         return Table(("Battery (MWh)", *methods), rows, folded_as=title)
 
 
-def difference(runs: Array, others: Array) -> tuple[float, float]:
-    gain = mean_of(runs - others)
-    return gain.value, interval_half_width(gain.stderr, len(runs))
-
-
-def share_range(shares: Array) -> str:
-    return f"{shares.min():.1%} to {shares.max():.1%}"
+def share_range(shares: Sequence[Measured]) -> str:
+    return f"{min(shares).as_percent} to {max(shares).as_percent}"

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from windstore_env.history import History
 from windstore_eval.report import Section
 from windstore_train.jobs import Job
+
+# What an agreement shows. "published" tests what the paper reports. "construction" holds for any correct
+# solver, so it tests only our code. "computed" is the paper's formula on our inputs, which it does not print.
+Basis = Literal["published", "construction", "computed"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Claim:
 
     `agrees` is computed by `rule`, and is None where the two cannot be compared, as on other data.
     `explanation` traces a difference, so it is shown only where they do not agree. `value` is our figure
-    for programs, where it is one number.
+    for programs, where it is one number. Claims are counted apart by their `basis`.
     """
 
     subject: str
@@ -34,15 +38,23 @@ class Claim:
     agrees: bool | None
     explanation: str = ""
     value: float | None = None
+    basis: Basis = "published"
 
     @classmethod
     def near(
-        cls, subject: str, published: float, ours: float, within: float, form: str, explanation: str = ""
+        cls,
+        subject: str,
+        published: float,
+        ours: float,
+        within: float,
+        form: str,
+        explanation: str = "",
+        basis: Basis = "published",
     ) -> "Claim":
         """Agreement to an absolute tolerance. `form` shows each number, as in "{:.1%}" or "${:,.0f}"."""
         rule = f"within {form.format(within).removeprefix('+').replace('%', ' points')}"
         agrees = abs(ours - published) <= within
-        return cls(subject, form.format(published), form.format(ours), rule, agrees, explanation, ours)
+        return cls(subject, form.format(published), form.format(ours), rule, agrees, explanation, ours, basis)
 
     @classmethod
     def between(
@@ -70,6 +82,7 @@ class Claim:
             "rule": self.rule,
             "agrees": None if self.agrees is None else bool(self.agrees),
             "explanation": self.remark,
+            "basis": self.basis,
         }
 
 

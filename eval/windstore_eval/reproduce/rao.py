@@ -1,5 +1,6 @@
 """Rao et al.: Figure 2, the discrete, affine and look-ahead policies against the genie."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,21 @@ import numpy as np
 from windstore_baselines.catalogue import PERFECT_FORESIGHT
 from windstore_env.case import fit_before
 from windstore_env.contracts.problem import TwoSettlement
+from windstore_env.core.ops import Array
 from windstore_env.history import History
-from windstore_eval.report import Chart, Section, money, new_figure
+from windstore_eval.report import Chart, Section, new_figure
 from windstore_eval.reproduce.contract_curves import (
     WINDOW_DAYS,
     Curves,
     Results,
     Trial,
     curve_jobs,
-    difference,
     profits_of,
     share_range,
     whole_windows,
 )
-from windstore_eval.reproduce.experiment import Claim, Experiment, Findings, Setup
+from windstore_eval.reproduce.experiment import Basis, Claim, Experiment, Findings, Setup
+from windstore_eval.reproduce.sampled import Measured, sampled_claim, weakest
 from windstore_train.jobs import Job
 
 _POLICIES = ("dp", "lookahead", "lq")
@@ -57,51 +59,11 @@ def _model_jobs(setup: Setup) -> dict[Any, Job]:
 
 def _model_findings(setup: Setup, results: Results) -> Findings:
     varying, constant = Curves(results, _VARYING), Curves(results, _CONSTANT)
-    largest = varying.sizes_mwh()[-1]
-    with_battery = {method: varying.share_of_foresight(method)[1:] for method in _POLICIES}
-    gaps = {method: 1 - shares.mean() for method, shares in with_battery.items()}
-    lower = {method: (constant.means(method) / varying.means(method))[1:] for method in _METHODS}
-    not_lower = [method for method, ratios in lower.items() if ratios.max() >= 1]
-    lead = varying.lead("lookahead", "dp", largest)
-    coarse = difference(varying.runs("lookahead", largest), Curves(results, _COARSE).runs("dp", largest))
     claims = [
-        _rising(varying),
-        _rising(constant),
-        Claim(
-            "Profit with a battery at constant prices, as a share of that at varying ones",
-            "evidently lower",
-            ", ".join(f"{method} {share_range(ratios)}" for method, ratios in lower.items()),
-            "below 100% for every method and size",
-            not not_lower,
-            "lq ignores the price on offer, so varying prices give it nothing to exploit."
-            if not_lower == ["lq"]
-            else "",
-        ),
-        Claim(
-            "The discrete policy with a battery, as a share of the genie's profit",
-            "fairly close",
-            share_range(with_battery["dp"]),
-            f"at least {_CLOSE:.0%} at every size",
-            bool(with_battery["dp"].min() >= _CLOSE),
-            "dp is the exact optimum, so the whole gap is the worth of knowing the future.",
-        ),
-        Claim(
-            "Mean gap to the genie, of the look-ahead and the affine policy",
-            "look-ahead much closer",
-            f"{gaps['lookahead']:.1%} and {gaps['lq']:.1%}",
-            "at most two thirds of the affine policy's",
-            bool(gaps["lookahead"] <= 2 / 3 * gaps["lq"]),
-            "The paper does not give its quadratic coefficients, on which both policies depend.",
-        ),
-        Claim(
-            f"Lead of the look-ahead policy over the discrete one at {largest:,g} MWh",
-            "positive with a large battery",
-            money(*lead),
-            "above zero",
-            lead[0] > 0,
-            "The paper blames its grid, which coarsens as the battery grows. Ours keeps its step and stays "
-            f"exact. Against dp on three battery levels, the lead is {money(*coarse)}.",
-        ),
+        *_rising(varying, ("dp", PERFECT_FORESIGHT)),
+        *_rising(constant, ("dp", PERFECT_FORESIGHT)),
+        _arbitrage(varying, constant),
+        *_policy_claims(varying, Curves(results, _COARSE)),
     ]
     figure, axes = new_figure(1, 2, height=3.2, sharey=True)
     for axis, curves in zip(axes, (varying, constant), strict=True):
@@ -114,17 +76,88 @@ def _model_findings(setup: Setup, results: Results) -> Findings:
     )
 
 
-def _rising(curves: Curves) -> Claim:
-    falling = [method for method in _METHODS if np.diff(curves.means(method)).min() <= 0]
-    best = curves.means("dp")
-    return Claim(
-        f"{curves.label}: profit as the battery grows",
-        "rises",
-        f"dp from {money(best[0])} to {money(best[-1])}" + "".join(f"; {each} falls" for each in falling),
-        "at every step, for every method",
-        not falling,
-        "Only the optimum and the bound must rise. A heuristic may use a larger battery worse.",
+def _rising(curves: Curves, optima: Sequence[str]) -> list[Claim]:
+    """An optimum cannot fall with a larger battery, so only the other methods put the paper to the test."""
+
+    def claim(methods: Sequence[str], explanation: str, basis: Basis) -> Claim:
+        least = {method: weakest(curves.rises(method)) for method in methods}
+        return sampled_claim(
+            f"{curves.label}: least rise in profit from one battery to the next, of {', '.join(methods)}",
+            "rises",
+            "; ".join(f"{method} {rise.as_amount}" for method, rise in least.items()),
+            "above zero at every step",
+            [rise for method in methods for rise in curves.rises(method)],
+            explanation,
+            basis,
+        )
+
+    heuristics = [method for method in _METHODS if method not in optima]
+    return [
+        claim(heuristics, "A heuristic may use a larger battery worse.", "published"),
+        claim(optima, "", "construction"),
+    ]
+
+
+def _arbitrage(varying: Curves, constant: Curves) -> Claim:
+    more = {
+        method: [
+            Measured.of(varying.gains(method, size) - constant.gains(method, size))
+            for size in varying.sizes_mwh()[1:]
+        ]
+        for method in _METHODS
+    }
+    not_more = [method for method, margins in more.items() if weakest(margins).lowest <= 0]
+    return sampled_claim(
+        "A battery's gain at varying prices less its gain at constant ones, at the size where that is least",
+        "evidently lower at constant prices",
+        "; ".join(f"{method} {weakest(margins).as_amount}" for method, margins in more.items()),
+        "above zero for every method and size",
+        [margin for margins in more.values() for margin in margins],
+        "lq ignores the price on offer, so varying prices give it nothing to exploit."
+        if not_more == ["lq"]
+        else "",
     )
+
+
+def _mean_share(curves: Curves, method: str) -> Array:
+    """Of the genie's profit, over the sizes with a battery."""
+    return np.mean([curves.share_of_foresight(method, size) for size in curves.sizes_mwh()[1:]], axis=0)
+
+
+def _policy_claims(curves: Curves, coarse: Curves) -> list[Claim]:
+    sizes = curves.sizes_mwh()[1:]
+    discrete = [Measured.of(curves.share_of_foresight("dp", size)) for size in sizes]
+    lookahead_gap = 1 - _mean_share(curves, "lookahead")
+    affine_gap = 1 - _mean_share(curves, "lq")
+    lead = curves.lead("lookahead", "dp", sizes[-1])
+    coarse_lead = Measured.of(curves.runs("lookahead", sizes[-1]) - coarse.runs("dp", sizes[-1]))
+    return [
+        sampled_claim(
+            "The discrete policy with a battery, as a share of the genie's profit",
+            "fairly close",
+            share_range(discrete),
+            f"above {_CLOSE:.0%} at every size",
+            [share.above(_CLOSE) for share in discrete],
+            "dp is the exact optimum, so the whole gap is the worth of knowing the future.",
+        ),
+        sampled_claim(
+            "Mean gap to the genie, of the look-ahead and the affine policy",
+            "look-ahead much closer",
+            f"{Measured.of(lookahead_gap).as_percent} and {Measured.of(affine_gap).as_percent}",
+            "below two thirds of the affine policy's",
+            [Measured.of(2 / 3 * affine_gap - lookahead_gap)],
+            "The paper does not give its quadratic coefficients, on which both policies depend.",
+        ),
+        sampled_claim(
+            f"Lead of the look-ahead policy over the discrete one at {sizes[-1]:,g} MWh",
+            "positive with a large battery",
+            lead.as_amount,
+            "above zero",
+            [lead],
+            "The paper blames its grid, which coarsens as the battery grows. Ours keeps its step and stays "
+            f"exact. Against dp on three battery levels, the lead is {coarse_lead.as_amount}.",
+        ),
+    ]
 
 
 def _real_trial(setup: Setup, history: History) -> Trial:
@@ -150,36 +183,41 @@ def _real_jobs(setup: Setup) -> dict[Any, Job]:
 def _real_findings(setup: Setup, results: Results) -> Findings:
     assert setup.history is not None
     real, model = Curves(results, _REAL), Curves(results, "Its model")
-    shares = {method: real.share_of_foresight(method)[1:].mean() for method in _POLICIES}
-    on_model = {method: model.share_of_foresight(method)[1:].mean() for method in _POLICIES}
-    losses = {method: on_model[method] - shares[method] for method in _POLICIES}
+    shares = {method: _mean_share(real, method) for method in _POLICIES}
+    on_model = {method: _mean_share(model, method) for method in _POLICIES}
+    losses = {method: Measured.of(on_model[method]).less(Measured.of(shares[method])) for method in _POLICIES}
+    worse_for_dp = [
+        Measured.of(on_model["dp"] - on_model[other]).less(Measured.of(shares["dp"] - shares[other]))
+        for other in _POLICIES
+        if other != "dp"
+    ]
     own_grid = (
         "Our dp balances the real wind with a continuous battery level, and rounds only the queue. The "
         "paper's rounds the whole state to coarse levels, which it names as a cause of its loss."
     )
     claims = [
-        _rising(real),
-        Claim(
-            "Share of the genie's profit, on the model and then on real data",
+        *_rising(real, (PERFECT_FORESIGHT,)),
+        sampled_claim(
+            "Fall in the share of the genie's profit, from the model to real data",
             "lower on real data",
-            ", ".join(f"{method} {on_model[method]:.1%} to {shares[method]:.1%}" for method in _POLICIES),
-            "falls for every policy, as a mean over sizes",
-            min(losses.values()) > 0,
+            "; ".join(f"{method} {loss.as_percent}" for method, loss in losses.items()),
+            "above zero for every policy, as a mean over sizes",
+            losses.values(),
         ),
-        Claim(
+        sampled_claim(
             "The policy that real data costs the most",
             "dp",
-            max(losses, key=lambda method: losses[method]),
-            "the same",
-            losses["dp"] == max(losses.values()),
+            max(losses, key=lambda method: losses[method].value),
+            "dp's fall exceeds each other's",
+            worse_for_dp,
             own_grid,
         ),
-        Claim(
+        sampled_claim(
             "Look-ahead and discrete policies on real data, as shares of the genie's profit",
             "look-ahead much better",
-            f"{shares['lookahead']:.1%} and {shares['dp']:.1%}",
+            f"{Measured.of(shares['lookahead']).as_percent} and {Measured.of(shares['dp']).as_percent}",
             "look-ahead higher, as a mean over sizes",
-            shares["lookahead"] > shares["dp"],
+            [Measured.of(shares["lookahead"] - shares["dp"])],
             own_grid,
         ),
     ]

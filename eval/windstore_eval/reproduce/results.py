@@ -5,17 +5,43 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from windstore_env.core.files import write_atomically
 from windstore_eval.report import Section, Table, provenance, write_report
-from windstore_eval.reproduce.experiment import Claim, Findings
+from windstore_eval.reproduce.experiment import Basis, Claim, Findings
 from windstore_eval.reproduce.papers import Paper
 from windstore_eval.result_file import save_result
 
 REPORT, CLAIMS_MARKDOWN = "report.html", "claims.md"
 _HEADER = ("Claim", "Published", "Ours", "Rule", "Verdict")
 _QUICK = "This was a quick run, on coarser grids and fewer samples."
+_BASES_EXPLAINED = (
+    "A claim by construction holds for any correct solver. A value computed by us is the paper's formula on "
+    "our inputs, which the paper does not print. Both check our code, and confirm no published result."
+)
+
+
+class _Wording(NamedTuple):
+    column: str
+    # What follows a verdict, and a value under "Published".
+    verdict: str = ""
+    published: str = ""
+
+
+_WORDING: dict[Basis, _Wording] = {
+    "published": _Wording("Published claims"),
+    "construction": _Wording("By construction", verdict=" (by construction)"),
+    "computed": _Wording("Computed by us", verdict=" (computed by us)", published=", by our computation"),
+}
+
+
+class _Count(NamedTuple):
+    agree: int
+    compared: int
+
+    def __str__(self) -> str:
+        return f"{self.agree} of {self.compared}"
 
 
 @dataclass(frozen=True)
@@ -56,10 +82,45 @@ class Reproduction:
         return [claim for result in self.results_of(paper) for claim in result.findings.claims]
 
     def table(self, paper: Paper) -> Table:
+        """The published claims first, and then those that are counted apart."""
         rows = [
-            (each.subject, each.published, each.ours, each.rule, each.verdict) for each in self.claims(paper)
+            (
+                each.subject,
+                each.published + words.published,
+                each.ours,
+                each.rule,
+                each.verdict + words.verdict,
+            )
+            for basis, words in _WORDING.items()
+            for each in self.claims(paper)
+            if each.basis == basis
         ]
         return Table(_HEADER, rows)
+
+    def tally(self) -> Table:
+        """How many claims agree, by paper and basis."""
+        groups = {paper.name: [paper] for paper in self.papers}
+        if len(groups) > 1:
+            groups["all"] = self.papers
+        rows = [
+            (
+                name,
+                *(str(count) if count.compared else "" for count in self._counts(papers).values()),
+                str(self._not_comparable(papers) or ""),
+            )
+            for name, papers in groups.items()
+        ]
+        return Table(("Agreements", *(words.column for words in _WORDING.values()), "Not comparable"), rows)
+
+    def _counts(self, papers: Sequence[Paper]) -> dict[Basis, _Count]:
+        found = Counter((claim.basis, claim.verdict) for paper in papers for claim in self.claims(paper))
+        return {
+            basis: _Count(found[basis, "agrees"], found[basis, "agrees"] + found[basis, "differs"])
+            for basis in _WORDING
+        }
+
+    def _not_comparable(self, papers: Sequence[Paper]) -> int:
+        return sum(claim.agrees is None for paper in papers for claim in self.claims(paper))
 
     def notes(self, paper: Paper) -> list[str]:
         """The explanation of each difference, and the experiments that were not done."""
@@ -71,12 +132,18 @@ class Reproduction:
         return remarks + [result.note for result in self.results_of(paper) if result.status != "done"]
 
     def headline(self) -> str:
-        verdicts = Counter(claim.verdict for paper in self.papers for claim in self.claims(paper))
+        counts = self._counts(self.papers)
         statuses = Counter(result.status for result in self.results)
-        compared = verdicts["agrees"] + verdicts["differs"]
-        sentences = [f"Our figures agree with {verdicts['agrees']} of {compared} published claims."]
-        if verdicts["not comparable"]:
-            sentences.append(f"Another {verdicts['not comparable']} cannot be compared.")
+        sentences = [f"Our figures agree with {counts['published']} published claims."]
+        if not_comparable := self._not_comparable(self.papers):
+            sentences.append(f"Another {not_comparable} cannot be compared.")
+        apart = []
+        if counts["construction"].compared:
+            apart.append(f"{counts['construction']} claims that hold by construction")
+        if counts["computed"].compared:
+            apart.append(f"{counts['computed']} values that we computed from the papers' formulas")
+        if apart:
+            sentences.append(f"Counted apart, they agree with {', and with '.join(apart)}.")
         sentences += [
             f"Experiments {status}: {statuses[status]} of {len(self.results)}."
             for status in ("left out", "failed")
@@ -98,16 +165,17 @@ class Reproduction:
             for paper in self.papers
         }
         run = {"quick": self.quick, "history": self.history_name, "seconds": self.seconds}
-        return {"headline": self.headline(), **run, "papers": papers}
+        counts = {basis: count._asdict() for basis, count in self._counts(self.papers).items()}
+        tally = {"counts": counts, "not_comparable": self._not_comparable(self.papers)}
+        return {"headline": self.headline(), **tally, **run, "papers": papers}
 
     def markdown(self) -> str:
-        blocks = [self.headline()]
+        blocks = [self.headline(), _as_markdown(self.tally()), _BASES_EXPLAINED]
         for paper in self.papers:
-            rows = [_HEADER, ["---"] * len(_HEADER), *self.table(paper).rows]
             blocks += [
                 f"## {paper.authors}",
                 f"*{paper.title}*. Command: `windstore reproduce {paper.name}`.",
-                "\n".join(f"| {' | '.join(map(_as_text, row))} |" for row in rows),
+                _as_markdown(self.table(paper)),
                 "\n".join(f"- {_as_text(note)}" for note in self.notes(paper)),
             ]
         return "\n\n".join(filter(None, blocks)) + "\n"
@@ -121,11 +189,17 @@ class Reproduction:
         write_report(folder / REPORT, "The published results", self.headline(), [*self._sections(), repeat])
 
     def _sections(self) -> Iterator[Section]:
+        yield Section("How many agree", self.tally(), _BASES_EXPLAINED)
         for paper in self.papers:
             tables = [self.table(paper)] if self.claims(paper) else []
             yield Section(paper.authors, f"{paper.title}.", *tables, *self.notes(paper))
             for result in self.results_of(paper):
                 yield from result.findings.sections
+
+
+def _as_markdown(table: Table) -> str:
+    rows = [table.header, ["---"] * len(table.header), *table.rows]
+    return "\n".join(f"| {' | '.join(map(_as_text, row))} |" for row in rows)
 
 
 def _as_text(text: str) -> str:

@@ -85,6 +85,39 @@ def test_a_shared_job_runs_once_and_progress_reaches_the_end(experiments):
     assert found.headline() == "Our figures agree with 2 of 4 published claims."
 
 
+def test_claims_that_confirm_nothing_published_are_counted_apart(experiments, tmp_path):
+    claims = [
+        Claim.near("Formula", 5, 9, 1, "{}", basis="computed"),
+        Claim("Theorem", "rises", "rises", "it does", True, basis="construction"),
+        Claim.near("Figure", 5, 5, 1, "{}"),
+        Claim.near("Table", 5, 7, 1, "{}"),
+        Claim("Timing", "10 s", "1 s", "none", None),
+    ]
+    experiments.append(Experiment("All kinds", lambda setup: {}, lambda setup, results: Findings(claims)))
+    found = reproduce(["rao", "zhou"], workers=1)
+    assert found.headline() == (
+        "Our figures agree with 2 of 4 published claims. Another 2 cannot be compared. Counted apart, they "
+        "agree with 2 of 2 claims that hold by construction, and with 0 of 2 values that we computed from "
+        "the papers' formulas."
+    )
+    found.write(tmp_path)
+    saved = load_result(tmp_path)
+    assert saved["counts"] == {
+        "published": {"agree": 2, "compared": 4},
+        "construction": {"agree": 2, "compared": 2},
+        "computed": {"agree": 0, "compared": 2},
+    }
+    assert saved["not_comparable"] == 2
+    assert [claim["basis"] for claim in saved["papers"]["rao"]["claims"]] == [each.basis for each in claims]
+    markdown = (tmp_path / "claims.md").read_text("utf-8")
+    assert "| zhou | 1 of 2 | 1 of 1 | 0 of 1 | 1 |\n| all | 2 of 4 | 2 of 2 | 0 of 2 | 2 |" in markdown
+    assert (
+        "| Timing | 10 s | 1 s | none | not comparable |\n"
+        "| Theorem | rises | rises | it does | agrees (by construction) |\n"
+        "| Formula | 5, by our computation | 9 | within 1 | differs (computed by us) |"
+    ) in markdown
+
+
 def test_failures_lose_only_their_own_experiments(experiments):
     experiments += [
         Experiment("Bad job", lambda setup: {0: Job("divide", operator.truediv, (1, 0))}, None),

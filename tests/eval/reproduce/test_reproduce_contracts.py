@@ -1,25 +1,18 @@
-"""The experiments of Rao et al. and Chowdhury et al.: their runs, their measures and their verdicts."""
+"""The experiments of Rao et al. and Chowdhury et al.: their runs and their measures."""
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from made_up_results import made_up_history
 from windstore_env import InputError
 from windstore_env.contracts.problem import DayAhead, TwoSettlement
-from windstore_env.history import History
-from windstore_eval.reproduce import chowdhury, rao
-from windstore_eval.reproduce.chowdhury.exposure import traded
+from windstore_eval.reproduce import chowdhury
+from windstore_eval.reproduce.chowdhury.exposure import price_responses, trades_by_run
 from windstore_eval.reproduce.contract_curves import Trial, profits_of, whole_windows
 from windstore_eval.reproduce.experiment import Setup
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*arbitrage")
-
-
-def made_up_history(days, start="2020-01-01T03"):
-    random, hours = np.random.default_rng(0), days * 24
-    price = random.uniform(20, 60, hours)
-    columns = {"wind_mw": random.uniform(0, 50, hours), "day_ahead_price": price, "real_time_price": price}
-    return History("made up", np.datetime64(start, "h"), columns)
 
 
 @pytest.mark.parametrize("kind", [TwoSettlement, DayAhead])
@@ -51,7 +44,23 @@ def test_the_clairvoyants_trades_are_those_of_a_linear_programme():
     costs = np.concatenate([-paid, buy, -sell, np.zeros(20)])
     plan = linprog(costs, A_eq=balance, b_eq=ledger.wind_mwh[:, 0], bounds=bounds).x.reshape(4, 20)
     expected = {"contracted_mwh": weights @ plan[0], "exposure": buy @ plan[1] + sell @ plan[2]}
-    assert traded(trial, "perfect-foresight") == pytest.approx(expected, rel=1e-4)
+    found = {name: runs[0] for name, runs in trades_by_run(trial, "perfect-foresight").items()}
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_small_battery_policy_contracts_the_same_with_any_battery():
+    trial = Trial(DayAhead().replace(block_hours=6, episode_steps=20, constant_prices=True), 2)
+    without = trades_by_run(trial.replace(storage_mwh=0), "no-storage")
+    for size_mwh in (10, 800):
+        trades = trades_by_run(trial.replace(storage_mwh=size_mwh), "small-battery")
+        assert trades["contracted_mwh"] == pytest.approx(without["contracted_mwh"])
+        assert (trades["exposure"] != without["exposure"]).all()
+
+
+def test_a_policy_that_ignores_the_price_shows_no_response_although_the_wind_follows_it():
+    trial = Trial(DayAhead().replace(block_hours=6, episode_steps=60), 2)
+    assert price_responses(trial, "forecast") == pytest.approx([0, 0], abs=1e-4)
+    assert min(price_responses(trial, "newsvendor")) > 0
 
 
 def test_the_simulated_slope_agrees_with_equation_16_and_a_wrong_one_would_not():
@@ -60,30 +69,3 @@ def test_the_simulated_slope_agrees_with_equation_16_and_a_wrong_one_would_not()
     assert experiment.findings(setup, results).claims[0].agrees
     wrong = {key: np.array(runs) + 100 * key[2] for key, runs in results.items()}
     assert not experiment.findings(setup, wrong).claims[0].agrees
-
-
-@pytest.mark.parametrize(
-    "experiment", [*rao.EXPERIMENTS, *chowdhury.EXPERIMENTS[1:]], ids=lambda each: each.title
-)
-def test_verdicts_follow_the_results(experiment):
-    """Made-up results, once better with the size and the method's rank and once worse."""
-    setup, verdicts = Setup(quick=True, history=made_up_history(125)), []
-    jobs = experiment.jobs(setup)
-    for sign in (1, -1):
-        results = {}
-        for key, job in jobs.items():
-            trial, method = job.arguments[:2]
-            size = (trial.problem.storage_mwh + 1) * trial.problem.ramp**sign
-            gain = sign * len(method) * size + np.arange(1.0, 4) * (method == "dp")
-            if job.function is traded:
-                results[key] = {"exposure": 1e5 + gain[0], "contracted_mwh": 1e5 + gain[0]}
-            elif job.function is profits_of:
-                results[key] = (1e5 + gain).tolist()
-            else:
-                prices = np.arange(30.0)
-                results[key] = dict.fromkeys(("price", "wind_mwh", "level_mwh"), prices)
-                results[key]["contracted_mwh"] = gain[0] * prices
-        findings = experiment.findings(setup, results)
-        assert findings.sections
-        verdicts.append([claim.agrees for claim in findings.claims])
-    assert verdicts[0] != verdicts[1]

@@ -5,31 +5,33 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.catalogue import PERFECT_FORESIGHT, solve
+from windstore_env.core.ops import Array
 from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios
 from windstore_eval.report import Chart, Section, Table, money, new_figure
 from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, POLICIES, SMALL, in_blocks, sizes_mwh
 from windstore_eval.reproduce.contract_curves import Results, Trial
-from windstore_eval.reproduce.experiment import Claim, Findings, Setup
+from windstore_eval.reproduce.experiment import Findings, Setup
+from windstore_eval.reproduce.sampled import Measured, ratio, sampled_claim
 from windstore_train.jobs import Job
 
 _NUDGE = 1e-6
 _TRACE_MWH, _TRACE_STEPS = 30.0, 21
 
 
-def traded(trial: Trial, method: str) -> dict[str, float]:
+def trades_by_run(trial: Trial, method: str) -> dict[str, Array]:
     """The discounted real-time cash flows without their signs, and the discounted energy contracted."""
     problem, scenarios = trial.problem, trial.scenarios()
     solution, ledger = solve(problem, method), problem.ledger(scenarios)
     if solution.kind == "bound":
         # The bound gives no dispatch, but its derivative by a price is the amount traded at that price.
-        def slope(**changes: Any) -> float:
+        def slope(**changes: Any) -> Array:
             nudged = {name: scenarios[name] + _NUDGE * change for name, change in changes.items()}
             profits = [
                 solution.profits(each, problem.discount)
                 for each in (scenarios, Scenarios(scenarios.channels | nudged))
             ]
-            return float((profits[1] - profits[0]).mean() / _NUDGE)
+            return (profits[1] - profits[0]) / _NUDGE
 
         buy, sell = scenarios["settled_buy_price"], scenarios["settled_sell_price"]
         exposure = -slope(settled_buy_price=abs(buy), settled_sell_price=-abs(sell))
@@ -40,17 +42,14 @@ def traded(trial: Trial, method: str) -> dict[str, float]:
     )
     imbalance = record["imbalance_mwh"]
     cash = imbalance * np.where(imbalance < 0, ledger.buy_price, ledger.sell_price)
-    return {
-        "exposure": float((weights @ np.abs(cash)).mean()),
-        "contracted_mwh": float((weights @ record["contracted_mwh"]).mean()),
-    }
+    return {"exposure": weights @ np.abs(cash), "contracted_mwh": weights @ record["contracted_mwh"]}
 
 
 def jobs(setup: Setup) -> dict[Any, Job]:
     return {
         (method, size): Job(
             f"Trades of {method}, {size:g} MWh",
-            traded,
+            trades_by_run,
             (in_blocks(setup, constant_prices=True, storage_mwh=size), method),
         )
         for method in METHODS
@@ -64,37 +63,33 @@ def findings(setup: Setup, results: Results) -> Findings:
         {method: np.array([results[method, size][name] for size in sizes]) for method in METHODS}
         for name in ("exposure", "contracted_mwh")
     )
-    cuts = {method: 1 - exposure[method][-1] / exposure[method][0] for method in POLICIES}
-    shares = contracted[MPC] / contracted[PERFECT_FORESIGHT]
+    cuts = {method: 1 - ratio(exposure[method][-1], exposure[method][0]) for method in POLICIES}
+    first = ratio(contracted[MPC][0], contracted[PERFECT_FORESIGHT][0])
+    last = ratio(contracted[MPC][-1], contracted[PERFECT_FORESIGHT][-1])
+    closing = np.sign(first.mean() - 1) * (first - 1) - np.sign(last.mean() - 1) * (last - 1)
     span = f"from {sizes[0]:g} to {sizes[-1]:g} MWh"
     claims = [
-        Claim(
+        sampled_claim(
             f"Fall in real-time exposure {span}",
             "larger for stochastic MPC",
-            f"{cuts[MPC]:.0%} for stochastic MPC, {cuts[SMALL]:.0%} for the small-battery policy",
-            "the first is larger",
-            bool(cuts[MPC] > cuts[SMALL]),
+            _of_both({method: Measured.of(cut).as_percent for method, cut in cuts.items()}),
+            "both fall, and the first by more",
+            [Measured.of(cuts[SMALL]), Measured.of(cuts[MPC] - cuts[SMALL])],
         ),
-        Claim(
-            f"The small-battery policy's discounted contracts {span}",
-            "do not change",
-            f"{contracted[SMALL][0]:,.0f} to {contracted[SMALL][-1]:,.0f} MWh",
-            "within 0.1%",
-            bool(np.ptp(contracted[SMALL]) <= 1e-3 * contracted[SMALL][0]),
-        ),
-        Claim(
+        sampled_claim(
             f"Stochastic MPC's discounted contracts {span}, as a share of the clairvoyant's",
             "converge to them",
-            f"{shares[0]:.1%} to {shares[-1]:.1%}",
+            f"{Measured.of(first).as_percent} to {Measured.of(last).as_percent}",
             "ends closer than it starts, and within 3%",
-            bool(abs(shares[-1] - 1) <= min(abs(shares[0] - 1), 0.03)),
+            [Measured.of(closing), *Measured.of(last).between(0.97, 1.03)],
         ),
     ]
     figure, axes = new_figure(1, 2, height=3.2)
     labels = "Real-time exposure (thousands)", "Contracts (GWh)"
     for axis, curves, label in zip(axes, (exposure, contracted), labels, strict=True):
         for method, values in curves.items():
-            axis.plot(sizes, values / 1000, "k--" if method == PERFECT_FORESIGHT else ".-", label=method)
+            style = "k--" if method == PERFECT_FORESIGHT else ".-"
+            axis.plot(sizes, values.mean(axis=1) / 1000, style, label=method)
         axis.set(xlabel="Battery (MWh)", ylabel=label)
     axes[0].legend(fontsize=8)
     caption = (
@@ -102,11 +97,32 @@ def findings(setup: Setup, results: Results) -> Findings:
         "shortfall to what is earned for surplus. No contract is due on the first day."
     )
     rows = [
-        (f"{size:g}", *(money(exposure[method][index]) for method in METHODS))
+        (f"{size:g}", *(money(exposure[method][index].mean()) for method in METHODS))
         for index, size in enumerate(sizes)
     ]
     table = Table(("Battery (MWh)", *METHODS), rows, folded_as="Real-time exposure")
     return Findings(claims, [Section("Real-time exposure and contracts", Chart(figure, caption), table)])
+
+
+def _of_both(figures: dict[str, str]) -> str:
+    return f"{figures[MPC]} for stochastic MPC, {figures[SMALL]} for the small-battery policy"
+
+
+def price_responses(trial: Trial, method: str) -> list[float]:
+    """Each run's least-squares slope of the contract on its price, at a given expected wind.
+
+    The wind is strongest when prices are low, so the slope on the price alone can hide the response.
+    """
+    problem = trial.problem
+    scenarios = trial.scenarios()
+    paid = np.arange(problem.steps - problem.delay)
+    contracts_mwh = Episodes(problem, scenarios).dispatch(solve(problem, method))["contracted_mwh"][paid]
+    expected_wind_mwh = problem.market.wind_mean[(paid + problem.delay) % problem.period]
+    slopes = []
+    for prices, contracted_mwh in zip(scenarios["paid_0"][paid].T, contracts_mwh.T, strict=True):
+        regressors = np.column_stack([prices, expected_wind_mwh, np.ones(len(paid))])
+        slopes.append(float(np.linalg.lstsq(regressors, contracted_mwh, rcond=None)[0][0]))
+    return slopes
 
 
 def trace(trial: Trial, method: str) -> dict[str, list[float]]:
@@ -118,19 +134,24 @@ def trace(trial: Trial, method: str) -> dict[str, list[float]]:
 
 
 def trace_jobs(setup: Setup) -> dict[Any, Job]:
-    trial = Trial(in_blocks(setup, storage_mwh=_TRACE_MWH).problem.replace(episode_steps=120), 1)
-    return {method: Job(f"Trace of {method}", trace, (trial, method)) for method in POLICIES}
+    trial = in_blocks(setup, storage_mwh=_TRACE_MWH)
+    shown = Trial(trial.problem.replace(episode_steps=120), 1)
+    wanted: dict[Any, Job] = {}
+    for method in POLICIES:
+        wanted[method] = Job(f"Trace of {method}", trace, (shown, method))
+        wanted["slopes", method] = Job(f"Contracts of {method} by price", price_responses, (trial, method))
+    return wanted
 
 
 def trace_findings(setup: Setup, results: Results) -> Findings:
-    prices = results[MPC]["price"]
-    slopes = {method: np.polyfit(prices, results[method]["contracted_mwh"], 1)[0] for method in POLICIES}
-    claim = Claim(
-        f"MWh contracted per unit rise of the forward price, at {_TRACE_MWH:g} MWh",
+    slopes = {method: np.array(results["slopes", method]) for method in POLICIES}
+    claim = sampled_claim(
+        f"MWh contracted per unit rise of the forward price, at {_TRACE_MWH:g} MWh and a given expected wind",
         "stochastic MPC contracts more when the price is high",
-        f"{slopes[MPC]:.2f} for stochastic MPC, {slopes[SMALL]:.2f} for the small-battery policy",
-        "the first least-squares slope is larger",
-        bool(slopes[MPC] > slopes[SMALL]),
+        _of_both({method: Measured.of(runs).as_amount for method, runs in slopes.items()}),
+        # The newsvendor's contracts rise with the price too, with no help from a battery.
+        "the first is positive, and the larger",
+        [Measured.of(slopes[MPC]), Measured.of(slopes[MPC] - slopes[SMALL])],
     )
     figure, axes = new_figure(4, 1, height=6.0, sharex=True)
     panels = {

@@ -7,8 +7,8 @@ import numpy as np
 from windstore_baselines.catalogue import PERFECT_FORESIGHT
 from windstore_env.case import fit_before
 from windstore_env.contracts.problem import DayAhead
-from windstore_eval.report import Chart, Section, money, new_figure, percent
-from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, SMALL, in_blocks
+from windstore_eval.report import Chart, Section, new_figure
+from windstore_eval.reproduce.chowdhury.study import METHODS, MPC, SIMILAR_GAIN, SMALL, in_blocks
 from windstore_eval.reproduce.contract_curves import (
     WINDOW_DAYS,
     Curves,
@@ -17,7 +17,8 @@ from windstore_eval.reproduce.contract_curves import (
     curve_jobs,
     whole_windows,
 )
-from windstore_eval.reproduce.experiment import Claim, Findings, Setup
+from windstore_eval.reproduce.experiment import Findings, Setup
+from windstore_eval.reproduce.sampled import Measured, ratio, sampled_claim
 from windstore_train.jobs import Job
 
 _REAL, _CALM = "Real data", "No wind"
@@ -50,38 +51,42 @@ def jobs(setup: Setup) -> dict[Any, Job]:
     return {
         **curve_jobs(_REAL, trial, METHODS, sizes),
         **curve_jobs(_REAL, trial, [SMALL, PERFECT_FORESIGHT], between),
-        **curve_jobs(_CALM, trial._replace(history=calm), [PERFECT_FORESIGHT], sizes[-1:]),
+        **curve_jobs(_CALM, trial._replace(history=calm), [PERFECT_FORESIGHT], [0.0, sizes[-1]]),
     }
 
 
 def findings(setup: Setup, results: Results) -> Findings:
     (trial, sizes), curves = _trial(setup), Curves(results, _REAL)
-    ratio = curves.runs(SMALL, sizes[0]).mean() / curves.runs(MPC, sizes[0]).mean()
-    steps = np.diff(curves.means(SMALL))
-    arbitrage = Curves(results, _CALM).runs(PERFECT_FORESIGHT, sizes[-1]).mean()
+    relative_gain = Measured.of(ratio(curves.gains(SMALL, sizes[0]), curves.gains(MPC, sizes[0])))
+    rises = curves.rises(SMALL)
+    clearest_fall = max((rise.below(0) for rise in rises), key=lambda fall: fall.lowest)
+    # The clairvoyant also earns from the forward and real-time prices without any battery.
+    (arbitrage,) = Curves(results, _CALM).rises(PERFECT_FORESIGHT)
     claims = [
-        Claim(
-            f"The small-battery policy's profit at {sizes[0]:g} MWh, against stochastic MPC's",
+        sampled_claim(
+            f"The small-battery policy's gain from {sizes[0]:g} MWh, against stochastic MPC's",
             "quite good",
-            percent(ratio),
-            "at least 98%",
-            bool(ratio >= 0.98),
+            relative_gain.as_percent,
+            f"above {SIMILAR_GAIN[0]:.0%}",
+            [relative_gain.above(SIMILAR_GAIN[0])],
         ),
-        Claim(
+        sampled_claim(
             "The small-battery policy's profit as the battery grows",
             "does not always rise",
-            f"falls at {(steps < 0).sum()} of {len(steps)} steps",
+            f"falls at {sum(rise.value < 0 for rise in rises)} of {len(rises)} steps; the nearest to a clear "
+            f"fall is a change of {clearest_fall.below(0).as_amount}",
             "falls at least once",
-            bool(steps.min() < 0),
+            [clearest_fall],
             "The paper's policy stores every surplus and covers every shortfall, whatever the price. Ours is "
             "its Program 1, which first compares the price with the worth of stored energy.",
         ),
-        Claim(
-            f"The clairvoyant's profit with {sizes[-1]:g} MWh and no wind at all",
+        sampled_claim(
+            f"The clairvoyant's gain from {sizes[-1]:g} MWh with no wind at all",
             "positive, as real prices allow arbitrage",
-            money(arbitrage),
+            arbitrage.as_amount,
             "above zero",
-            bool(arbitrage > 0),
+            [arbitrage],
+            basis="construction",
         ),
     ]
     figure, axis = new_figure(height=3.2)

@@ -4,19 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT
-from windstore_eval.report import Chart, Section, Table, money, new_figure, percent
+from windstore_baselines.catalogue import PERFECT_FORESIGHT
+from windstore_eval.report import Chart, Section, Table, money, new_figure
 from windstore_eval.reproduce.chowdhury.study import (
     METHODS,
     MPC,
     PERIODIC,
+    SIMILAR_GAIN,
     SMALL,
     by_the_hour,
     in_blocks,
     sizes_mwh,
 )
-from windstore_eval.reproduce.contract_curves import Curves, Results, Trial, curve_jobs, difference
+from windstore_eval.reproduce.contract_curves import Curves, Results, Trial, curve_jobs
 from windstore_eval.reproduce.experiment import Claim, Findings, Setup
+from windstore_eval.reproduce.sampled import Measured, ratio, sampled_claim, weakest
 from windstore_train.jobs import Job
 
 _CONSTANT, _HOURLY, _LONG = "Constant, D = 4", "Periodic, D = 24", "Long runs"
@@ -50,29 +52,31 @@ def slope_findings(setup: Setup, results: Results) -> Findings:
     market, discount = trial.problem.market, trial.problem.discount
     forward, to_delivery = market.forward_mean[0], discount**trial.problem.delay
     buy, sell = (to_delivery * float(price) for price in market.imbalance_means(0, forward))
-    published = float((forward - sell) * (buy - forward) / ((buy - sell) * (1 - discount)))
+    formula = float((forward - sell) * (buy - forward) / ((buy - sell) * (1 - discount)))
 
-    without = curves.runs(NO_STORAGE, 0.0)
-    slopes = {size: difference(curves.runs(SMALL, size) / size, without / size) for size in _SLOPE_SIZES_MWH}
-    kept = {size: slope / slopes[_TINY_MWH][0] for size, (slope, _) in slopes.items()}
+    per_mwh = {size: curves.gains(SMALL, size) / size for size in _SLOPE_SIZES_MWH}
+    slopes = {size: Measured.of(runs) for size, runs in per_mwh.items()}
+    kept = {size: Measured.of(ratio(runs, per_mwh[_TINY_MWH])) for size, runs in per_mwh.items()}
     claims = [
-        Claim.near(
-            "Gain per MWh of a very small battery, at constant prices",
-            published,
-            slopes[_TINY_MWH][0],
-            0.03 * published,
-            "{:,.0f}",
+        sampled_claim(
+            "Gain per MWh of a very small battery at constant prices, against (16) on our prices",
+            f"{formula:,.0f}",
+            slopes[_TINY_MWH].as_amount,
+            "within 3%",
+            slopes[_TINY_MWH].between(0.97 * formula, 1.03 * formula),
+            basis="computed",
+            value=slopes[_TINY_MWH].value,
         ),
-        Claim(
+        sampled_claim(
             "The small-battery policy's gain at 5 and 25 MWh, as a share of the asymptote",
             "degrades at 25 MWh",
-            f"{kept[5.0]:.1%} and {kept[25.0]:.1%}",
-            "above 95% at 5 MWh and below it at 25",
-            kept[25.0] < 0.95 < kept[5.0],
+            f"{kept[5.0].as_percent} and {kept[25.0].as_percent}",
+            "above 95% at 5 MWh, and 50% to 95% at 25",
+            [kept[5.0].above(0.95), *kept[25.0].between(0.5, 0.95)],
         ),
     ]
-    rows = [(f"{size:g}", money(*slopes[size]), percent(kept[size])) for size in _SLOPE_SIZES_MWH]
-    text = f"{trial.describe()} At this market's prices, equation (16) gives {money(published)} per MWh."
+    rows = [(f"{size:g}", slopes[size].as_amount, kept[size].as_percent) for size in _SLOPE_SIZES_MWH]
+    text = f"{trial.describe()} At this market's prices, equation (16) gives {money(formula)} per MWh."
     table = Table(("Battery (MWh)", "Gain per MWh", "Share of the asymptote"), rows)
     return Findings(claims, [Section("A small battery at constant prices", text, table)])
 
@@ -91,17 +95,15 @@ def findings(setup: Setup, results: Results) -> Findings:
     claims = [_crossing(panels[_CONSTANT], sizes)]
     for curves in panels.values():
         claims += _policy_claims(curves, sizes)
-    constant, periodic = (
-        panels[label].runs(MPC, sizes[-1]).mean() - panels[label].without_storage
-        for label in (_CONSTANT, PERIODIC)
-    )
+    constant = panels[_CONSTANT].gains(MPC, sizes[-1])
+    periodic = panels[PERIODIC].gains(MPC, sizes[-1])
     claims.append(
-        Claim(
+        sampled_claim(
             f"Stochastic MPC's gain from {sizes[-1]:g} MWh, at constant and at periodic prices",
             "higher where prices vary",
-            f"{money(constant)} and {money(periodic)}",
-            "the second is higher",
-            bool(periodic > constant),
+            f"{Measured.of(constant).as_amount} and {Measured.of(periodic).as_amount}",
+            "the first is positive and the second higher",
+            [Measured.of(constant), Measured.of(periodic - constant)],
         )
     )
 
@@ -124,47 +126,45 @@ def findings(setup: Setup, results: Results) -> Findings:
 
 def _crossing(curves: Curves, sizes: tuple[float, ...]) -> Claim:
     leads = {size: curves.lead(MPC, SMALL, size) for size in sizes if size > 10}
-    return Claim(
+    return sampled_claim(
         f"{curves.label}: stochastic MPC's lead over the small-battery policy",
         "positive beyond 10 MWh",
-        "; ".join(f"{money(*lead)} at {size:g} MWh" for size, lead in leads.items()),
+        "; ".join(f"{lead.as_amount} at {size:g} MWh" for size, lead in leads.items()),
         "above zero at every such size",
-        all(lead > 0 for lead, _ in leads.values()),
+        leads.values(),
         _SAMPLING,
     )
 
 
 def _policy_claims(curves: Curves, sizes: tuple[float, ...]) -> list[Claim]:
-    small, large = sizes[0], sizes[-1]
-    ratio = curves.runs(MPC, small).mean() / curves.runs(SMALL, small).mean()
-    reached = [
-        curves.runs(MPC, size).mean() / curves.runs(PERFECT_FORESIGHT, size).mean() for size in (small, large)
-    ]
+    small = sizes[0]
+    large = sizes[-1]
+    relative_gain = Measured.of(ratio(curves.gains(MPC, small), curves.gains(SMALL, small)))
+    at_small = curves.share_of_foresight(MPC, small)
+    at_large = curves.share_of_foresight(MPC, large)
     leads = [curves.lead(MPC, SMALL, size) for size in sizes if size > 100]
-    lead, half_width = min(leads)
     return [
-        Claim(
-            f"{curves.label}: stochastic MPC's profit at {small:g} MWh, against the small-battery policy's",
+        sampled_claim(
+            f"{curves.label}: stochastic MPC's gain from {small:g} MWh, against the small-battery policy's",
             "similar",
-            percent(ratio),
-            "within 2%",
-            bool(abs(ratio - 1) <= 0.02),
+            relative_gain.as_percent,
+            "{:.0%} to {:.0%}".format(*SIMILAR_GAIN),
+            relative_gain.between(*SIMILAR_GAIN),
             _SAMPLING,
         ),
-        Claim(
+        sampled_claim(
             f"{curves.label}: stochastic MPC against the clairvoyant, at {small:g} and {large:g} MWh",
             "approaches it",
-            f"{reached[0]:.1%} and {reached[1]:.1%}",
-            "rises, to at least 95%",
-            bool(reached[1] >= max(reached[0], 0.95)),
+            f"{Measured.of(at_small).as_percent} and {Measured.of(at_large).as_percent}",
+            "rises, to above 95%",
+            [Measured.of(at_large - at_small), Measured.of(at_large).above(0.95)],
             "The clairvoyant knows which prices will be the highest, and no battery replaces that.",
         ),
-        Claim(
+        sampled_claim(
             f"{curves.label}: the small-battery policy's least loss to stochastic MPC beyond 100 MWh",
             "clearly suboptimal",
-            money(lead, half_width),
-            "the 95% interval lies above zero",
-            lead > half_width,
-            "The runs are too few to tell." if lead > 0 else "",
+            weakest(leads).as_amount,
+            "above zero at every such size",
+            leads,
         ),
     ]

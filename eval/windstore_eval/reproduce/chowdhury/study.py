@@ -15,6 +15,8 @@ SMALL, MPC = "small-battery", "stochastic-mpc"
 POLICIES = (SMALL, MPC)
 METHODS = (*POLICIES, PERFECT_FORESIGHT)
 PERIODIC = "Periodic, D = 4"
+# The paper says "similar" and "quite good", and gives no figure. These are the usual limits of equivalence.
+SIMILAR_GAIN = (0.8, 1.25)
 
 
 def sizes_mwh(setup: Setup) -> tuple[float, ...]:

@@ -109,7 +109,10 @@ def _shape_claims(curtailed: Array, wind_sold: Array, naive: Array) -> list[Clai
             "falls",
             f"from {curtailed[0, 0]:.1f} to {curtailed[-1, -1]:.2f} MWh an hour",
             "at every step of either, until none is left",
-            all(((np.diff(each) < 0) | (each[:, 1:] < _NONE_MWH)).all() for each in (curtailed, curtailed.T)),
+            bool(curtailed[0, 0] > _NONE_MWH)
+            and all(
+                ((np.diff(each) < 0) | (each[:, 1:] < _NONE_MWH)).all() for each in (curtailed, curtailed.T)
+            ),
         ),
         Claim(
             "Figure 8: wind sold by triple-threshold with a larger battery",
@@ -124,5 +127,7 @@ def _shape_claims(curtailed: Array, wind_sold: Array, naive: Array) -> list[Clai
             f"{naively_added[0]:+.1f} MWh an hour at 80 MW, {naively_added[-1]:+.2f} at 180 MW",
             "at every step on every line",
             rises(naive, axis=0),
+            # The naive policy stores only wind that would be curtailed.
+            basis="construction",
         ),
     ]

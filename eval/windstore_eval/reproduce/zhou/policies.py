@@ -1,17 +1,28 @@
 """Figures 4 and 5: each policy against the optimum."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from windstore_baselines.wst.flows import Flows
 from windstore_eval.report import Section
 from windstore_eval.reproduce.experiment import Claim, Findings, Setup
 from windstore_eval.reproduce.zhou.forward_curves import shares_of_optimum
-from windstore_eval.reproduce.zhou.study import Point, by_line_chart, flow_jobs, flows_of, lines, sizes, span
+from windstore_eval.reproduce.zhou.study import (
+    STORAGE_MWH,
+    Point,
+    by_line_chart,
+    flow_jobs,
+    flows_of,
+    lines,
+    sizes,
+    span,
+)
 from windstore_train.jobs import Job
 
 _TRIPLE, _ENHANCED = "triple-threshold", "enhanced-threshold"
 _HEURISTICS = (_ENHANCED, _TRIPLE, "dual-threshold", "two-period", "rolling-horizon", "naive")
+_SLIGHTLY = 0.02
 _MONTH = "Ours is for September and the paper does not name its month, which may be the cause: see Figure 6."
 _TIES = (
     "With one hour of look-ahead many moves are worth the same, and the paper does not say which it takes. "
@@ -19,18 +30,26 @@ _TIES = (
 )
 
 
+def _without_storage(line_mw: int) -> Point:
+    return Point("no-storage", line_mw, 0)
+
+
 def jobs(setup: Setup) -> dict[Any, Job]:
     points = [Point(method, line) for method in ("dp", *_HEURISTICS) for line in lines(setup)]
     points += [
         Point(each, line, size) for each in ("dp", _TRIPLE) for line in lines(setup) for size in sizes(setup)
     ]
+    points += [_without_storage(line) for line in lines(setup)]
     readings = Job("forward curves", shares_of_optimum, (16 if setup.quick else 100,))
     return {"readings": readings, **flow_jobs(setup, points)}
 
 
 def findings(setup: Setup, results: Mapping[Any, Any]) -> Findings:
     flows = flows_of(results)
-    shares = {point: each.value / flows[point._replace(method="dp")].value for point, each in flows.items()}
+    shares = {
+        point: each.value / flows[Point("dp", point.line_mw, point.storage_mwh or STORAGE_MWH)].value
+        for point, each in flows.items()
+    }
     curves = {method: [shares[Point(method, line)] for line in lines(setup)] for method in _HEURISTICS}
     claims = [
         *_threshold_claims(curves, min(share for point, share in shares.items() if point.method == _TRIPLE)),
@@ -97,17 +116,19 @@ def _simpler_claims(shares: Mapping[Point, float], readings: Mapping[str, float]
         (Point("naive", 80), 1 - 0.085, _MONTH),
         (Point("naive", 180), 1 - 0.18, _MONTH),
     )
-    return [
-        Claim.near(
-            f"Figure 4: {point.method}'s share at {point.line_mw} MW",
-            share,
-            shares[point],
-            0.01,
-            "{:.1%}",
-            why,
-        )
-        for point, share, why in published
-    ]
+    return [_share_claim(shares, point, share, why) for point, share, why in published]
+
+
+def _share_claim(shares: Mapping[Point, float], point: Point, published: float, why: str) -> Claim:
+    """On a large line the naive policy adds so little that no battery at all is within the tolerance."""
+    subject = f"Figure 4: {point.method}'s share at {point.line_mw} MW"
+    near = Claim.near(subject, published, shares[point], 0.01, "{:.1%}", why)
+    without = shares[_without_storage(point.line_mw)]
+    return replace(
+        near,
+        rule=f"{near.rule}, and nearer than no battery's {without:.1%}",
+        agrees=near.agrees and abs(shares[point] - published) < abs(without - published),
+    )
 
 
 def _trading_claim(setup: Setup, flows: Mapping[Point, Flows]) -> Claim:
@@ -118,6 +139,7 @@ def _trading_claim(setup: Setup, flows: Mapping[Point, Flows]) -> Claim:
         "Figure 5: triple-threshold's trades less the optimum's, in MWh an hour",
         "sells slightly more, buys less",
         f"sold {span(sold, '{:+.2f}')}, bought {span(bought, '{:+.2f}')}",
-        "those signs on every line",
-        min(sold) > 0 > max(bought),
+        f"those signs on every line, with sales at most {_SLIGHTLY:.0%} higher",
+        min(sold) > 0 > max(bought)
+        and all(triple.sold_mwh <= (1 + _SLIGHTLY) * best.sold_mwh for triple, best in pairs),
     )

@@ -73,7 +73,13 @@ def findings(setup: Setup, results: Mapping[Any, Any]) -> Findings:
     )
     claims = [
         Claim.near(
-            f"Figure 6: profit added by {use} at {line} MW", gain, by_line[line][use], 0.015, "{:.1%}", why
+            f"Figure 6: profit added by {use} at {line} MW",
+            gain,
+            by_line[line][use],
+            # Narrower for a small part, or a battery that added nothing would agree.
+            min(0.015, 0.4 * gain),
+            "{:.1%}",
+            why,
         )
         for line, published in _PUBLISHED.items()
         for use, gain in published.items()
@@ -116,6 +122,8 @@ def _shape_claims(by_line: Mapping[int, Gains], by_size: Mapping[int, Gains]) ->
             ", ".join(f"{total:.1%}" for total in totals[1:]),
             "at every step",
             rises(totals) and rises(-slopes),
+            # An optimum is concave in the capacity, and triple-threshold is optimal but for negative prices.
+            basis="construction",
         ),
     ]
 
