@@ -82,7 +82,7 @@ def _rising(curves: Curves, optima: Sequence[str]) -> list[Claim]:
     def claim(methods: Sequence[str], explanation: str, basis: Basis) -> Claim:
         least = {method: weakest(curves.rises(method)) for method in methods}
         return sampled_claim(
-            f"{curves.label}: least rise in profit from one battery to the next, of {', '.join(methods)}",
+            f"{curves.label}: weakest rise in profit from one battery to the next, of {', '.join(methods)}",
             "rises",
             "; ".join(f"{method} {rise.as_amount}" for method, rise in least.items()),
             "above zero at every step",
@@ -108,12 +108,12 @@ def _arbitrage(varying: Curves, constant: Curves) -> Claim:
     }
     not_more = [method for method, margins in more.items() if weakest(margins).lowest <= 0]
     return sampled_claim(
-        "A battery's gain at varying prices less its gain at constant ones, at the size where that is least",
+        "A battery's gain at varying prices less its gain at constant ones, at the weakest size",
         "evidently lower at constant prices",
         "; ".join(f"{method} {weakest(margins).as_amount}" for method, margins in more.items()),
         "above zero for every method and size",
         [margin for margins in more.values() for margin in margins],
-        "lq ignores the price on offer, so varying prices give it nothing to exploit."
+        "lq answers only to each block's mean price, so varying prices give it little to exploit."
         if not_more == ["lq"]
         else "",
     )

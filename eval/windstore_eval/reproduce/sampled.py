@@ -16,6 +16,7 @@ from windstore_eval.report import money, percent
 from windstore_eval.reproduce.experiment import Basis, Claim
 
 _TOO_FEW_RUNS = "The means meet the rule and their intervals do not, so these runs are too few to tell."
+_NEAR_MISS = "The intervals reach the rule's limit, so the difference is not certain."
 
 
 class Measured(NamedTuple):
@@ -85,4 +86,6 @@ def sampled_claim(
     agrees = all(margin.lowest > 0 for margin in margins)
     if all(margin.value > 0 for margin in margins):
         explanation = _TOO_FEW_RUNS
+    elif all(margin.value + margin.half_width > 0 for margin in margins):
+        explanation = f"{explanation} {_NEAR_MISS}".strip()
     return Claim(subject, published, ours, f"{rule}, by the 95% interval", agrees, explanation, value, basis)

@@ -159,7 +159,7 @@ def flat_curves(key, job, result):
 # Each wrong input, with a part of the subject of every claim that it must fail. "" is in them all.
 WRONG = {
     "rao": {
-        "no battery": (gains_times(0), ["least rise", "at varying prices less", "Lead of", "Look-ahead and"]),
+        "no battery": (gains_times(0), ["weakest rise", "at varying prices less", "Lead of", "Look-ahead and"]),
         "dp has no battery": (gains_times(0, "dp"), ["The discrete policy with", "costs the most"]),
         "lookahead has no battery": (gains_times(0, "lookahead"), ["Mean gap"]),
         "real data costs nothing": (real_data_as_its_model, ["Fall in the share"]),
@@ -232,7 +232,8 @@ def test_a_mean_on_the_right_side_is_not_enough():
     assert claim(1.5, 2.5, 3.5).agrees
     assert not claim(1.4, 2.4, 3.4).agrees
     assert "too few to tell" in claim(1.4, 2.4, 3.4).remark
-    assert claim(-3.0, -2.0, -1.0).remark == "Traced."
+    assert claim(-3.4, -2.4, -1.4).remark.startswith("Traced. The intervals reach the rule's limit")
+    assert claim(-3.5, -2.5, -1.5).remark == "Traced."
 
 
 def test_the_interval_of_a_ratio_covers_the_truth_95_times_in_100():

@@ -73,8 +73,8 @@ def findings(setup: Setup, results: Results) -> Findings:
         sampled_claim(
             "The small-battery policy's profit as the battery grows",
             "does not always rise",
-            f"falls at {sum(rise.value < 0 for rise in rises)} of {len(rises)} steps; the nearest to a clear "
-            f"fall is a change of {clearest_fall.below(0).as_amount}",
+            f"falls at {sum(rise.value < 0 for rise in rises)} of {len(rises)} steps; "
+            f"the clearest fall is {clearest_fall.as_amount}",
             "falls at least once",
             [clearest_fall],
             "The paper's policy stores every surplus and covers every shortfall, whatever the price. Ours is "
