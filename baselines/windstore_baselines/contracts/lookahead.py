@@ -2,7 +2,8 @@
 
 The next state holds all that is known of the deliveries that are contracted or on offer: in TwoSettlement
 the price of each contract, which sets both of its imbalance prices, and on a history the outlook. So the
-value is worked back over those deliveries at their own prices. The level after them is valued at mean prices.
+value is worked back over those deliveries at their own prices. The level after them has its value at mean
+prices, moved by as much as the outlook's price then departs from the mean.
 
 Unlike the affine policy it answers to prices, and so can plan to overfill a battery whose limits are only a
 penalty. So the penalty's stiffness is tuned beside θ.
@@ -41,6 +42,7 @@ class _Deliveries(NamedTuple):
     surplus_mwh: Array
     mid_price: Array
     imbalance_cost: Array
+    price_above_mean: Array
 
 
 class Lookahead(PairedPolicy):
@@ -70,9 +72,11 @@ class Lookahead(PairedPolicy):
     def decide(self, seen: Observation) -> tuple[Array, Array]:
         problem = self.problem
         phases = phase_of(problem, seen)
-        beliefs = beliefs_at(problem, seen, np.arange(1, problem.queue_length + 1))
-        queued_mwh = np.vstack([np.asarray(seen.contracts_mwh)[1:], np.zeros(len(phases))])
-        coming = _Deliveries(beliefs.wind_mwh - queued_mwh, *imbalance_terms(beliefs))
+        # To one step past the last contract that can be on offer.
+        beliefs = beliefs_at(problem, seen, np.arange(1, problem.queue_length + 2))
+        queued_mwh = np.vstack([np.asarray(seen.contracts_mwh)[1:], np.zeros((2, len(phases)))])
+        above_mean = beliefs.forward_price - problem.market.forward_mean[beliefs.phase]
+        coming = _Deliveries(beliefs.wind_mwh - queued_mwh, *imbalance_terms(beliefs), above_mean)
         # The search starts from the affine policy's choice.
         contracts, level = self.model.decide(seen)
         controls = np.vstack([level - problem.floor_mwh, contracts])
@@ -103,7 +107,7 @@ class Lookahead(PairedPolicy):
         linear = np.zeros((1 + bids, coming.surplus_mwh.shape[1]))
         at_empty, at_one_mwh = self._level_worth[(phase + len(leads) + 1) % problem.period]
         square[0, 0] = (at_one_mwh - at_empty) / 2
-        linear[0] = at_empty / 2
+        linear[0] = (at_empty + coming.price_above_mean[len(leads)]) / 2
         for lead in leads[::-1]:
             square *= problem.discount
             linear *= problem.discount

@@ -5,6 +5,8 @@ import pytest
 
 from windstore_baselines import solve
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
+from windstore_env.core.noise import Noise
+from windstore_env.core.rollout import Episodes
 from windstore_eval.reproduce.contract_curves import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*arbitrage")
@@ -104,6 +106,21 @@ def test_no_other_choice_is_better_by_equation_22(kind, settings):
         moves = [*np.eye(1 + bids), *-np.eye(1 + bids), *random.normal(size=(20, 1 + bids))]
         best_other = max(objective(np.clip(chosen + move, 0, limits)) for move in moves)
         assert best_other <= objective(chosen) + 1e-3
+
+
+def test_an_outlook_of_dearer_days_is_not_taken_for_a_good_offer():
+    # With hardly any discount, the same rise in every price is no reason to trade otherwise.
+    problem = DayAhead.create({"block_hours": 6, "outlook": True, "discount": 0.999999})
+    policy = solve(problem, "lookahead", theta=1.0, stiffness=2.0)
+    scenarios = problem.sample(Noise.of(0, np.arange(5)))
+    seen = problem.view(Episodes(problem, scenarios).observe().T)
+    dearer = seen._replace(
+        buy_price=seen.buy_price + 50,
+        sell_price=seen.sell_price + 50,
+        forward_prices=seen.forward_prices + 50,
+        outlook=seen.outlook._replace(forward_price=seen.outlook.forward_price + 50),
+    )
+    assert np.vstack(policy.decide(dearer)) == pytest.approx(np.vstack(policy.decide(seen)), abs=0.1)
 
 
 def test_a_batch_of_different_prices_and_steps_is_decided_as_its_rows_are():

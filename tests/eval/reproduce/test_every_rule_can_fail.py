@@ -159,7 +159,10 @@ def flat_curves(key, job, result):
 # Each wrong input, with a part of the subject of every claim that it must fail. "" is in them all.
 WRONG = {
     "rao": {
-        "no battery": (gains_times(0), ["weakest rise", "at varying prices less", "Lead of", "Look-ahead and"]),
+        "no battery": (
+            gains_times(0),
+            ["weakest rise", "at varying prices less", "Lead of", "Look-ahead and"],
+        ),
         "dp has no battery": (gains_times(0, "dp"), ["The discrete policy with", "costs the most"]),
         "lookahead has no battery": (gains_times(0, "lookahead"), ["Mean gap"]),
         "real data costs nothing": (real_data_as_its_model, ["Fall in the share"]),
