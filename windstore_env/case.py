@@ -1,11 +1,11 @@
 """From a user's arguments to a problem and the source of its wind and prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise
@@ -17,6 +17,9 @@ from windstore_env.history.on_history import Kind, OnHistory
 from windstore_env.history.times import format_times, parse_hour
 from windstore_env.model_file import load_model
 from windstore_env.registry import env_id_of, problem_class
+
+# Where a setting's value came from: the user, a saved model, the fit to a history, or its default.
+Source = Literal["user", "model", "history", "default"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,15 @@ class Case:
 
     problem: Problem
     trading: Trading | None = None
+    # Read it through `source_of`. It changes no figure.
+    sources: Mapping[str, Source] | None = field(default=None, compare=False, metadata={"added": True})
+
+    def source_of(self, setting: str) -> Source:
+        """A model's file does not say who set what, so a value at its default counts as one."""
+        if self.sources and setting in self.sources:
+            return self.sources[setting]
+        default = type(self.problem).model_fields[setting].default
+        return "default" if getattr(self.problem, setting) == default else "model"
 
     @property
     def steps(self) -> int:
@@ -53,12 +65,14 @@ class Case:
         """The case as it would have been built with these settings too."""
         trading = self.trading
         if trading is None:
-            return Case(self.problem.replace(**changes))
-        if trading.settings is None:
-            return placed_case(self.problem.replace(**changes), trading.history, trading.first_step, None)
-        settings = {**trading.settings, **changes}
-        problem = fit_before(type(self.problem), trading.history, trading.first_step, settings)
-        return placed_case(problem, trading.history, trading.first_step, settings)
+            case = Case(self.problem.replace(**changes))
+        elif trading.settings is None:
+            case = placed_case(self.problem.replace(**changes), trading.history, trading.first_step, None)
+        else:
+            settings = {**trading.settings, **changes}
+            problem = fit_before(type(self.problem), trading.history, trading.first_step, settings)
+            case = placed_case(problem, trading.history, trading.first_step, settings)
+        return replace(case, sources={**(self.sources or {}), **dict.fromkeys(changes, "user")})
 
     def refitted(self, first_step: int, end_step: int) -> "Case":
         """These steps of the history, with the wind and price models fitted anew to all earlier ones.
@@ -89,20 +103,26 @@ def build_case(
     kind = problem_class(env_id)
     # Built first, so that a bad setting is refused before any slow work.
     problem = kind.create(settings) if model is None else _saved(kind, env_id, model).replace(**settings)
+    # A setting that only follows another, as a delay follows the blocks, is still at its default.
+    sources: dict[str, Source] = dict.fromkeys(kind.model_fields if model is None else (), "default")
+    sources |= dict.fromkeys(settings, "user")
     if history is None:
         if trade_from is not None:
             raise InputError("A date to trade from needs a history.")
-        return Case(problem)
+        return Case(problem, sources=sources)
 
     complete = usable_history(problem, history)
     first_step = _first_step(complete, trade_from)
     if model is None:
+        unfitted = problem
         problem = fit_before(kind, complete, first_step, settings)
+        fitted = (name for name in kind.model_fields if getattr(problem, name) != getattr(unfitted, name))
+        sources |= dict.fromkeys(fitted, "history")
     case = placed_case(problem, complete, first_step, dict(settings) if model is None else None)
     for name in settings.keys() & kind.model_fields.keys():
         if getattr(case.problem, name) != getattr(problem, name):
             raise InputError(f"The history and the date to trade from decide {name!r}: leave it out.")
-    return case
+    return replace(case, sources=sources)
 
 
 def on_history(problem: Kind) -> OnHistory[Kind]:

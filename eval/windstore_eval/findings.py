@@ -21,8 +21,17 @@ class Findings:
     table: Table
     sections: Sequence[Section]
 
+    @property
+    def assumptions(self) -> list[str]:
+        """The plant and market, which come before any figure."""
+        return self.result.get("assumptions", [])
+
+    @property
+    def notes(self) -> list[str]:
+        return [each for each in self.result.get("caveats", []) if each not in self.assumptions]
+
     def save(self, out: Path, command: str, case: Case, title_start: str, provenance: Section) -> None:
         source = case.trading.history.name if case.trading else "its model"
         title = f"{title_start}{env_id_of(case.problem)} on {source}"
         save_result(out, command, {**self.result, "problem": problem_to_dict(case.problem)})
-        write_report(out / REPORT, title, self.headline, [*self.sections, provenance])
+        write_report(out / REPORT, title, self.headline, [*self.sections, provenance], self.assumptions)

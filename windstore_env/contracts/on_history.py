@@ -13,6 +13,8 @@ from windstore_env.history import History
 from windstore_env.history.calendar import Calendar
 from windstore_env.history.on_history import OnHistory, check_enough
 
+_MARK_UPS = "buy_markup", "sell_markdown"
+
 
 def on_history(problem: ContractMarket) -> OnHistory[Any]:
     # A day's first contract is made `delay` steps before it begins.
@@ -65,6 +67,13 @@ class _Continuous(OnHistory[HourlyMarket]):
             found.append(
                 f"The wind of each {self.problem.block_hours}-hour block is known at its start, and surplus "
                 "and shortfall cancel within it."
+            )
+        fields = type(self.problem).model_fields
+        changed = any(getattr(self.problem, name) != fields[name].default for name in _MARK_UPS)
+        if changed and "up_price" in self.columns(history):
+            found.append(
+                f"buy_markup and sell_markdown play no part, as {history.name} has its own up_price and "
+                "down_price."
             )
         if self.problem.prices_known:
             found.append(

@@ -47,6 +47,14 @@ class OnHistory(ABC, Generic[Kind]):
     def caveats(self, history: History) -> list[str]:
         """What flatters the problem's result on a history, in sentences."""
 
+    def own_prices(self, history: History) -> str:
+        """Where the problem trades at a stand-in: the name of the history's prices that would settle it."""
+        return ""
+
+    def resettled(self, traded: History, dispatch: Mapping[str, Array]) -> Array:
+        """Each step's profit from the same trades at `own_prices`. `traded` begins with the dispatch."""
+        return dispatch["profit"]
+
 
 def check_enough(past: History, count: int, least: int = MIN_FIT_HOURS, unit: str = "hours") -> None:
     if count < least:

@@ -26,6 +26,8 @@ def on_history(problem: Intraday) -> OnHistory[Intraday]:
 
 
 class _IntradayOnHistory(OnHistory[Intraday]):
+    optional_columns = ("up_price", "down_price")
+
     def columns(self, history: History) -> tuple[str, ...]:
         names = ["wind_mw", "wind_forecast_mw", "day_ahead_price"]
         regulating = history.first_of("real_time_price", "up_price") == "up_price"
@@ -73,11 +75,28 @@ class _IntradayOnHistory(OnHistory[Intraday]):
             f"The {stand_in} price stands in for the intraday one, and is seen before the hour is traded, "
             "as is the hour's production. A real trader would see neither until later."
         ]
+        if stand_in == "regulating":
+            found.append(
+                "Of up_price and down_price, the one further from the day-ahead price serves both ways. So "
+                "the plant can sell at a price that only a buyer paid, and buy at one that only a seller got."
+            )
+        if self.own_prices(history) and np.isnan(history["up_price"] + history["down_price"]).any():
+            found.append("In an hour that lacks its up_price or down_price, a trade keeps the stand-in.")
         if self.problem.bids == "optimal":
             found.append(
                 "Each refit changes the bids, so perfect foresight with the first ones is no strict bound."
             )
         return found
+
+    def own_prices(self, history: History) -> str:
+        return "up and down prices" if history.has("up_price") and history.has("down_price") else ""
+
+    def resettled(self, traded: History, dispatch: Mapping[str, Array]) -> Array:
+        purchase_mwh = dispatch["purchase_mwh"]
+        paid = dispatch["price"] * purchase_mwh
+        at_stand_in = paid + self.problem.spread * np.abs(paid)
+        at_own = np.where(purchase_mwh > 0, traded["up_price"], traded["down_price"]) * purchase_mwh
+        return dispatch["profit"] + np.nan_to_num(at_stand_in - at_own)
 
     def _ahead(self, history: History, column: str) -> Array:
         """A curve by lead and row: that of the hour ahead, or of a day earlier until that is known."""

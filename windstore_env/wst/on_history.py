@@ -49,9 +49,9 @@ class _WSTOnHistory(OnHistory[WST]):
             fitted |= {"wind": fit_power(np.maximum(past["wind_mw"], 0), local), "turbines": 1}
         problem = WST().replace(start=format_times(past.times[-1] + HOUR), **fitted).replace(**settings)
         peak_mw = problem.turbines * max(problem.wind.power_curve_mw)
-        if "line_mw" not in settings and peak_mw > 2 * problem.line_mw:
+        if "line_mw" not in settings and peak_mw > problem.line_mw:
             warn(
-                f"The farm produces more than twice what the default line of {problem.line_mw:g} MW carries: "
+                f"The farm can produce more than the default line of {problem.line_mw:g} MW carries: "
                 "set line_mw to your grid connection."
             )
         return problem

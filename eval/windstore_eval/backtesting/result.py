@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from windstore_env.case import Case
+from windstore_env.case import Case, on_history
 from windstore_env.core.files import write_atomically
 from windstore_env.core.ops import Array
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR, format_times
 from windstore_env.registry import env_id_of
+from windstore_eval.assumptions import Assumed, assumed_in, opening, steps_at_limits, terms_of
 from windstore_eval.caveats import caveats_of
 from windstore_eval.spreadsheet import as_text
 
@@ -29,8 +30,8 @@ class Backtest:
     names: tuple[str, ...]
     dispatch: Mapping[str, Dispatch]
     no_storage_dispatch: Dispatch
-    # What a method gains over no storage with no battery of its own, where that could be above zero.
-    gains_without_battery: Mapping[str, float]
+    # A policy's trading with the battery taken away, where that could beat no storage.
+    dispatch_without_battery: Mapping[str, Dispatch]
     perfect_foresight: float
     perfect_foresight_no_storage: float
     refit_days: int
@@ -65,10 +66,47 @@ class Backtest:
         traded = self.dispatch.get(name)
         return self.perfect_foresight if traded is None else float(traded["profit"].sum())
 
+    @property
+    def gains_without_battery(self) -> dict[str, float]:
+        """What each policy earns above no storage by its bids alone."""
+        return {
+            name: float(dispatch["profit"].sum()) - self.no_storage
+            for name, dispatch in self.dispatch_without_battery.items()
+        }
+
+    def leads(self, name: str) -> bool:
+        """Whether this policy beats no storage even with no battery."""
+        bare = self.dispatch_without_battery.get(name)
+        return bare is not None and bool(storage_value(float(bare["profit"].sum()), self.no_storage))
+
+    def baseline(self, name: str) -> Dispatch:
+        """What a policy's battery is measured from: the better of no storage and itself without one."""
+        return self.dispatch_without_battery[name] if self.leads(name) else self.no_storage_dispatch
+
+    def step_gains(self, name: str) -> Array:
+        return self.dispatch[name]["profit"] - self.baseline(name)["profit"]
+
     def gain(self, name: str) -> float:
-        """The profit over that of no storage, given the same knowledge of the future."""
-        without = self.no_storage if name in self.dispatch else self.perfect_foresight_no_storage
-        return self.profit(name) - without
+        """What the battery adds: the profit over that without one, given the same knowledge of the future."""
+        if name not in self.dispatch:
+            return self.perfect_foresight - self.perfect_foresight_no_storage
+        return self.profit(name) - float(self.baseline(name)["profit"].sum())
+
+    @property
+    def own_prices(self) -> str:
+        """The name of the history's prices at which `resettled` settles, if trading was at a stand-in."""
+        assert self.case.trading is not None
+        return on_history(self.case.problem).own_prices(self.case.trading.history)
+
+    def resettled(self, dispatch: Mapping[str, Array]) -> float:
+        """The profit of the same trades at `own_prices`."""
+        assert self.case.trading is not None
+        history = self.case.trading.history
+        traded = history.between(self.case.trading.first_step, len(history))
+        return float(on_history(self.case.problem).resettled(traded, dispatch).sum())
+
+    def resettled_gain(self, name: str) -> float:
+        return self.resettled(self.dispatch[name]) - self.resettled(self.baseline(name))
 
     def captured(self, name: str) -> float | None:
         return None if self.storage_value is None else self.gain(name) / self.storage_value
@@ -83,16 +121,31 @@ class Backtest:
         }
 
     @property
+    def assumed(self) -> list[Assumed]:
+        terms = terms_of(self.case)
+        dispatches = [*self.dispatch.values(), self.no_storage_dispatch]
+        return assumed_in(self.case, [steps_at_limits(terms, each) for each in dispatches], len(self.times))
+
+    @property
+    def assumptions(self) -> list[str]:
+        return opening(self.case, self.assumed)
+
+    @property
     def caveats(self) -> list[str]:
-        found = [
-            f"With no battery at all, {name} earns {abs(gain):,.0f} {'more' if gain > 0 else 'less'} than no "
-            "storage on these hours, by bidding otherwise. That much is not the battery's doing."
-            for name, gain in self.gains_without_battery.items()
-            if abs(gain) >= 1
-        ]
-        if any((self.captured(name) or 0) > 1.001 for name in self.dispatch):
+        found = self.assumptions
+        for name, gain in self.gains_without_battery.items():
+            if abs(gain) >= 1:
+                found.append(
+                    f"With no battery at all, {name} earns {abs(gain):,.0f} {'more' if gain > 0 else 'less'} "
+                    "than no storage on these hours, by bidding otherwise. That is not the battery's doing, "
+                    f"and {'is left out of' if gain > 0 else 'yet counts against'} what it adds."
+                )
+        errors_cost = storage_value(self.perfect_foresight_no_storage, self.no_storage)
+        if errors_cost and any((self.captured(name) or 0) > 1.001 for name in self.dispatch):
             found.append(
-                "A share can pass 100%: a battery also covers forecast errors, which foresight never makes."
+                "A share can pass 100%. Not seeing ahead costs the farm without a battery "
+                f"{errors_cost:,.0f}, and a battery wins some of that back by covering imbalance. Foresight "
+                "makes no errors to cover, so its battery has less to do, though its profit is the highest."
             )
         return found + caveats_of(self.case)
 
@@ -104,10 +157,17 @@ class Backtest:
         }
         for name, dispatch in self.dispatch.items():
             policies[name] |= self.usage(dispatch)
+            if self.own_prices:
+                policies[name]["profit_at_history_prices"] = self.resettled(dispatch)
+                policies[name]["gain_at_history_prices"] = self.resettled_gain(name)
         for name, gain in self.gains_without_battery.items():
             policies[name]["gain_without_battery"] = gain
+        resettled = {}
+        if self.own_prices:
+            resettled["no_storage_at_history_prices"] = self.resettled(self.no_storage_dispatch)
         return {
             "env": env_id_of(self.case.problem),
+            "assumptions": self.assumptions,
             "from": str(format_times(self.times[0])),
             "hours": self.hours,
             "storage_mwh": self.case.problem.battery.energy_mwh,
@@ -115,6 +175,7 @@ class Backtest:
             "refit_days": self.refit_days,
             "fits": self.fits,
             "no_storage": self.no_storage,
+            **resettled,
             "perfect_foresight": self.perfect_foresight,
             "perfect_foresight_no_storage": self.perfect_foresight_no_storage,
             "policies": policies,

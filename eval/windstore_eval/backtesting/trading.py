@@ -5,6 +5,7 @@ every method is solved again; the battery and any open contracts carry over. Pro
 
     captured = (policy − no storage) / (foresight with the battery − foresight without it).
 
+A policy that beats no storage even with its battery taken away is measured from that profit instead.
 Foresight is taken off foresight because in a contract market it is worth much even without a battery.
 """
 
@@ -29,6 +30,7 @@ from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
+from windstore_eval.backtesting.replaying import Recorder, Replayer
 from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.scoring.policies import Policies, can_act, checked_policies, plain_case, plant_of
 
@@ -70,9 +72,10 @@ def backtest(
             progress(done / work)
 
     by_name = {}
+    recorders = {name: Recorder(policy) for name, policy in kept.items()}
     for name, policy in kept.items():
         _check_acts(name, policy)
-        whole = plant_of(policy, case.problem), policy, trading.replay.scenario, case.steps
+        whole = plant_of(policy, case.problem), recorders[name], trading.replay.scenario, case.steps
         by_name[name] = _traded([whole], advance)
     stretches = list(_stretches(case, refit_days))
     by_method = {method: _traded(_solved_for_each(method, stretches), advance) for method in methods}
@@ -80,20 +83,26 @@ def backtest(
 
     no_storage = float(by_method[NO_STORAGE]["profit"].sum())
     foresight, bare_foresight = foresight_on(case.problem, trading.replay.scenario)
-    edges = {}
+    without_battery = {}
     # Unless `no-storage` already earns the bound, another way to bid may beat it on these hours.
     if storage_value(bare_foresight, no_storage):
         bare = [(Case(each.problem.without_storage(), each.trading), steps) for each, steps in stretches]
         for name, method in chosen.items():
             if method in methods and method != NO_STORAGE:
-                edges[name] = float(_traded(_solved_for_each(method, bare))["profit"].sum()) - no_storage
+                without_battery[name] = _traded(_solved_for_each(method, bare))
+        for name, recorder in recorders.items():
+            same = case.problem.without_storage(), Replayer(recorder.actions), trading.replay.scenario
+            replayed = _traded([(*same, case.steps)])
+            # Bids that count on a battery lose without one, which is no fault of theirs.
+            if replayed["profit"].sum() > no_storage:
+                without_battery[name] = replayed
 
     return Backtest(
         case,
         names=tuple(chosen),
         dispatch={name: by_name[name] for name in chosen if name in by_name},
         no_storage_dispatch=by_method[NO_STORAGE],
-        gains_without_battery=edges,
+        dispatch_without_battery=without_battery,
         perfect_foresight=foresight,
         perfect_foresight_no_storage=bare_foresight,
         refit_days=refit_days,

@@ -33,7 +33,7 @@ def command(
     from itertools import count
 
     from windstore_env.registry import env_id_of
-    from windstore_eval.cli.output import print_json, print_table, progress_bars
+    from windstore_eval.cli.output import print_findings, print_json, progress_bars
     from windstore_eval.comparison import Plan, compare
     from windstore_eval.findings import REPORT
 
@@ -57,6 +57,4 @@ def command(
     if as_json:
         print_json({**findings.result, "report": str(plan.out / REPORT)})
         return
-    print_table(findings.table)
-    print(findings.headline)
-    print(f"Report: {plan.out / REPORT}")
+    print_findings(findings, plan.out, as_json=False)

@@ -24,15 +24,17 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
-def print_findings(findings: Findings, out: Path | None, as_json: bool, in_report: str) -> None:
+def print_findings(findings: Findings, out: Path | None, as_json: bool, in_report: str = "") -> None:
     """`in_report` is what a user who gave no folder has missed."""
     if as_json:
         print_json(findings.result)
         return
+    for sentence in findings.assumptions:
+        print(sentence)
     print_table(findings.table)
     print(findings.headline)
-    for caveat in findings.result["caveats"]:
-        print(f"Note: {caveat}")
+    for note in findings.notes:
+        print(f"Note: {note}")
     print(f"Report: {out / REPORT}" if out else f"For a report {in_report}, add --out DIR.")
 
 

@@ -30,12 +30,16 @@ def command(
     power: Annotated[list[str] | None, _list("MW", "Powers, each tried with every energy.")] = None,
     hours: Annotated[list[str] | None, _list("H", "Hours to fill, in place of powers. Default: 2,4.")] = None,
     line: Annotated[list[str] | None, _list("MW", "For WST: lines to try against its own line_mw.")] = None,
-    cost_per_mw: Annotated[float, _amount("The battery's cost for each MW.")] = 0.0,
-    line_cost: Annotated[float, _amount("The cost of each MW more of line.")] = 0.0,
-    upkeep: Annotated[float, _amount("Yearly upkeep, as a share of the battery's cost, such as 0.02.")] = 0.0,
+    cost_per_mw: Annotated[float | None, _amount("The battery's cost for each MW. Default: 0.")] = None,
+    line_cost: Annotated[float | None, _amount("The cost of each MW more of line. Default: 0.")] = None,
+    upkeep: Annotated[
+        float | None, _amount("Yearly upkeep, as a share of the battery's cost, such as 0.02. Default: 0.")
+    ] = None,
     wear: Annotated[float | None, _amount("The cost of each MWh discharged. The dispatch heeds it.")] = None,
-    lifetime: Annotated[float, _amount("The battery's lifetime in years.")] = 15.0,
-    interest: Annotated[float, _amount("The yearly interest rate, as a fraction.")] = 0.07,
+    lifetime: Annotated[float | None, _amount("The battery's lifetime in years. Default: 15.")] = None,
+    interest: Annotated[
+        float | None, _amount("The yearly interest rate, as a fraction. Default: 0.07.")
+    ] = None,
     policy: Annotated[
         str | None, Option(metavar="M", help="The method that runs each battery. Default: the leading one.")
     ] = None,
@@ -68,7 +72,6 @@ def command(
     from windstore_eval.report import provenance
     from windstore_eval.report.worth import headline, sections, size_table
     from windstore_eval.sizing.search import size
-    from windstore_eval.sizing.sizes import usual_hours
 
     if out is not None:
         check_writable(out)
@@ -84,13 +87,14 @@ def command(
     power_names = case.problem.power_settings(1.0).keys()
     power_is_open = not (power or power_names & given.keys())
     costs = {"cost_per_mwh": cost_per_mwh, "cost_per_mw": cost_per_mw, "line_cost": line_cost}
+    costs |= {"upkeep": upkeep, "lifetime": lifetime, "interest": interest}
     with progress_bars() as show:
         result = size(
             case,
-            {**costs, "upkeep": upkeep, "lifetime": lifetime, "interest": interest},
+            {name: value for name, value in costs.items() if value is not None},
             energy_mwh=_numbers("--energy", energy) or given.get("storage_mwh"),
             power_mw=_numbers("--power", power),
-            hours=_numbers("--hours", hours) or (usual_hours(case.problem) if power_is_open else None),
+            hours=_numbers("--hours", hours) or ("usual" if power_is_open else None),
             line_mw=_numbers("--line", line),
             policy=policy,
             refit_days=REFIT_DAYS if refit_days is None else refit_days,

@@ -10,8 +10,10 @@ from windstore_eval.report.figures import to_svg
 from windstore_eval.report.parts import Chart, Section, Table
 
 
-def write_report(path: Path, title: str, headline: str, sections: Sequence[Section]) -> None:
-    """`headline` is the answer, in a sentence or two."""
+def write_report(
+    path: Path, title: str, headline: str, sections: Sequence[Section], assumptions: Sequence[str] = ()
+) -> None:
+    """`headline` is the answer, in a sentence or two. The `assumptions` behind it come first."""
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -20,6 +22,8 @@ def write_report(path: Path, title: str, headline: str, sections: Sequence[Secti
     environment.tests["table"] = lambda part: isinstance(part, Table)
     environment.tests["chart"] = lambda part: isinstance(part, Chart)
     source = (resources.files("windstore_eval.report") / "page.html").read_text(encoding="utf-8")
-    page = environment.from_string(source).render(title=title, headline=headline, sections=sections)
+    page = environment.from_string(source).render(
+        title=title, headline=headline, sections=sections, assumptions=assumptions
+    )
     # A file name that is not valid Unicode must not cost the whole report.
     write_atomically(path, page.encode(errors="replace"))

@@ -1,59 +1,117 @@
 """A sizing in words, as a table and as charts."""
 
+from windstore_eval.assumptions import listed
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money
-from windstore_eval.sizing.search import Sizing, Tried
-
-_NORMAL_95 = 1.96
+from windstore_eval.sizing.result import Sizing, Tried
 
 
 def headline(result: Sizing) -> str:
-    best, foreseen = result.best, result.best_with_foresight
-    if best:
-        payback = best.policy.payback_years
-        said = (
-            f"The best size is {_name(result, best)}. Run by {result.policy}, it adds "
-            f"{money(best.policy.gain_per_year)} a year, for a net present value of {money(best.policy.npv)}"
-        ) + (f" and a payback of {payback:.1f} years." if payback else ".")
+    best = result.best
+    said = _about_the_best(result, best) if best else _about_none(result)
+    featured = best or result.nearest
+    if featured and featured.gains.resettled is not None:
+        said.append(
+            f"The trading price is a stand-in: at the history's own {result.own_prices}, its trades add "
+            f"{money(featured.gains.resettled)} a year, for a value of "
+            f"{money(featured.npv_at(featured.gains.resettled))}."
+        )
+    if foreseen := result.best_with_foresight:
+        claim = money(foreseen.foresight.npv)
+        said.append(f"Perfect foresight would claim a value of {claim}, with {result.name(foreseen)}.")
     else:
-        said = f"No battery pays at these costs when run by {result.policy}: the best size is none."
-        batteries = [each for each in result.tried if (each.policy.break_even_per_mwh or 0) > 0]
-        if batteries:
-            nearest = max(batteries, key=lambda each: _break_even_share(result, each))
-            said += (
-                f" The nearest is {_name(result, nearest)}, which breaks even at an all-in cost of "
-                f"{money(nearest.policy.break_even_per_mwh)} per MWh."
+        said.append(f"None pays with perfect foresight{'' if best else ' either'}.")
+    return " ".join(said)
+
+
+def _about_the_best(result: Sizing, best: Tried) -> list[str]:
+    payback = best.policy.payback_years
+    said = [
+        f"The best size is {result.name(best)}. Run by {result.policy}, it adds "
+        f"{money(best.policy.gain_per_year, best.gains.half_width)} a year, for a net present value of "
+        f"{money(best.policy.npv, best.npv_half_width)}"
+        + (f" and a payback of {payback:.1f} years." if payback else ".")
+    ]
+    for line_alone in result.tried:
+        if best.size.energy_mwh and line_alone.size == (0, 0, best.size.line_mw):
+            said.append(
+                f"Of that gain, the line alone brings {money(line_alone.gains.policy)} and the battery "
+                f"{money(best.gains.policy - line_alone.gains.policy)}."
             )
-    if foreseen is None:
-        return f"{said} None pays with perfect foresight{'' if best else ' either'}."
-    claim = money(foreseen.foresight.npv)
-    return f"{said} Perfect foresight would claim a value of {claim}, with {_name(result, foreseen)}."
+    if best.sign_is_unsettled:
+        said.append("The sign of that value is unsettled, as its interval holds zero.")
+    if result.edges:
+        said.append(f"It has {listed(f'the {edge} {axis}' for axis, edge in result.edges.items())} tried.")
+    return said
+
+
+def _about_none(result: Sizing) -> list[str]:
+    said = [f"No battery pays at these costs when run by {result.policy}: the best size is none."]
+    if nearest := result.nearest:
+        said.append(
+            f"The nearest is {result.name(nearest)}, which breaks even at an all-in cost of "
+            f"{money(nearest.policy.break_even_per_mwh)} per MWh."
+        )
+    if unsettled := sum(each.sign_is_unsettled for each in result.tried):
+        sizes = "one size" if unsettled == 1 else f"{unsettled} sizes"
+        said.append(f"That is unsettled: for {sizes}, the interval of the net present value holds zero.")
+    return said
 
 
 def size_table(result: Sizing) -> Table:
-    with_line = _lines_vary(result)
-    rows = [
-        (
-            f"{each.size.energy_mwh:,.6g}",
-            f"{each.size.power_mw:,.4g}",
-            *([f"{each.size.line_mw:,.6g}"] if with_line else []),
-            money(each.investment),
-            money(each.gains.policy, _NORMAL_95 * (each.gains.stderr or 0.0)),
-            money(each.policy.npv),
-            "n/a" if each.policy.payback_years is None else f"{each.policy.payback_years:,.1f}",
-            money(each.policy.break_even_per_mwh),
-            f"{each.gains.cycles:,.0f}",
-            money(each.gains.foresight),
-            money(each.foresight.npv),
-        )
-        for each in result.tried
-    ]
-    size = "MWh", "MW", *(["Line (MW)"] if with_line else [])
-    worth = "Investment", "Gain a year", "NPV", "Payback (years)", "Break-even per MWh", "Cycles a year"
-    return Table((*size, *worth, "Foresight: gain", "Foresight: NPV"), rows)
+    def cells(each: Tried) -> dict[str, str]:
+        found = _size_cells(result, each) | {
+            "Investment": money(each.investment),
+            "Gain a year": money(each.gains.policy, each.gains.half_width),
+        }
+        if result.costs.upkeep:
+            battery_cost = result.costs.investment(each.size.energy_mwh, each.size.power_mw, 0)
+            found["Upkeep a year"] = money(result.costs.upkeep * battery_cost)
+        found |= {
+            "NPV": money(each.policy.npv, each.npv_half_width),
+            "Payback (years)": _payback(each),
+            "Break-even per MWh": money(each.policy.break_even_per_mwh),
+            "Cycles a year": f"{each.gains.cycles:,.0f}",
+            "Foresight: gain": money(each.gains.foresight),
+            "Foresight: NPV": money(each.foresight.npv),
+        }
+        if each.gains.resettled is not None:
+            found[f"Gain at {result.own_prices}"] = money(each.gains.resettled)
+            found[f"NPV at {result.own_prices}"] = money(each.npv_at(each.gains.resettled))
+        return found
+
+    return _table([cells(each) for each in result.tried])
+
+
+def _year_table(result: Sizing) -> Table:
+    def cells(each: Tried) -> dict[str, str]:
+        found = _size_cells(result, each)
+        for year, gain in each.gains.gain_by_year.items():
+            found[f"Gain a year: {year}"] = money(gain)
+            found[f"NPV: {year}"] = money(each.npv_at(gain))
+        return found
+
+    return _table([cells(each) for each in result.tried])
+
+
+def _table(rows: list[dict[str, str]]) -> Table:
+    return Table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _size_cells(result: Sizing, tried: Tried) -> dict[str, str]:
+    found = {"MWh": f"{tried.size.energy_mwh:,.6g}", "MW": f"{tried.size.power_mw:,.4g}"}
+    return found | ({"Line (MW)": f"{tried.size.line_mw:,.6g}"} if result.lines_vary else {})
+
+
+def _payback(tried: Tried) -> str:
+    years = tried.policy.payback_years
+    if years is None:
+        return "n/a"
+    return f"{years:,.1f}" + (", beyond the lifetime" if tried.pays_back_too_late else "")
 
 
 def sections(result: Sizing) -> list[Section]:
+    costs = result.costs
     source = (
         "They come from a backtest of each size, in which no policy sees ahead."
         if result.case.trading
@@ -61,15 +119,22 @@ def sections(result: Sizing) -> list[Section]:
     )
     method = (
         f"Gains are over the farm as it stands, after wear and before upkeep. {source} NPV is the net "
-        f"present value over {result.costs.lifetime:g} years at {result.costs.interest:.1%}. Payback is "
+        f"present value over {costs.lifetime:g} years at {costs.interest:.1%}. That is "
+        f"{costs.annuity_factor:.6g} times a year's gain after upkeep, less the investment. Payback is "
         "undiscounted, and n/a if it never comes. Break-even is the battery's whole cost, power included, "
         "per MWh of capacity at which it just pays for itself on that line. Foresight knows all wind and "
         "prices in advance, with the battery and without it."
     )
-    return [
+    found = [
         Section("What each size is worth", _chart(result), size_table(result), method),
-        Section("What to bear in mind", *result.caveats),
+        Section("What to bear in mind", *result.caveats[len(result.assumptions) :]),
     ]
+    hours_by_year = result.featured.gains.hours_by_year
+    if len(hours_by_year) > 1:
+        traded = listed(f"{hours:,} hours of {year}" for year, hours in hours_by_year.items())
+        how = f"Each year's gain is scaled to a whole year, and its NPV repeats it. They rest on {traded}."
+        found.append(Section("Each year alone", _year_table(result), how))
+    return found
 
 
 def _chart(result: Sizing) -> Chart:
@@ -106,21 +171,8 @@ def _curves(result: Sizing) -> dict[str, list[Tried]]:
     for each in result.tried:
         energy, power, line = each.size
         if energy > 0:
-            suffix = f", line {line:g} MW" if _lines_vary(result) else ""
+            suffix = f", line {line:g} MW" if result.lines_vary else ""
             line_alone = [other for other in result.tried if other.size == (0, 0, line)]
             by_power.setdefault(f"{power:,.4g} MW{suffix}", [*line_alone]).append(each)
             by_hours.setdefault(f"{energy / power:.3g} h{suffix}", [*line_alone]).append(each)
     return min(by_power, by_hours, key=len) or {"no battery": list(result.tried)}
-
-
-def _break_even_share(result: Sizing, tried: Tried) -> float:
-    cost = result.costs.investment(tried.size.energy_mwh, tried.size.power_mw, 0)
-    return (tried.policy.break_even_per_mwh or 0.0) * tried.size.energy_mwh / (cost or 1.0)
-
-
-def _lines_vary(result: Sizing) -> bool:
-    return any(each.size.line_mw != result.case.problem.connection_mw for each in result.tried)
-
-
-def _name(result: Sizing, tried: Tried) -> str:
-    return f"{tried.size} on a line of {tried.size.line_mw:g} MW" if _lines_vary(result) else str(tried.size)
