@@ -24,6 +24,11 @@ class Report:
         (text,) = re.findall(r'<p class="headline">(.*?)</p>', self._markup, re.DOTALL)
         return html.unescape(text)
 
+    @property
+    def opening(self):
+        """The paragraphs above the headline."""
+        return _texts("p", self._markup.partition('<p class="headline">')[0])
+
     def paragraphs(self, heading):
         return _texts("p", self._section(heading))
 

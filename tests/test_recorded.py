@@ -25,6 +25,20 @@ FLOAT32_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
 AIDED_TOLERANCE = 1e-4
 # On a history Intraday's observed factors come from a numerical fit, whose last step depends on rounding.
 FITTED_TOLERANCE = 1e-4
+# Release 1 credited the battery with the lead that these policies have without one.
+CREDITED_WITH_A_LEAD = {
+    "backtest-TwoSettlement-v0-autumn": "forecast",
+    "backtest-TwoSettlement-v0-spring-refitted": "forecast",
+    "backtest-DayAhead-v0-spring-refitted": "forecast",
+    "backtest-DayAheadAuction-v0-spring-refitted": "forecast",
+    "backtest-NextPeriodBid-v0-autumn": "persistence",
+    "backtest-NextPeriodBid-v0-spring-refitted": "persistence",
+}
+for _case, _policy in CREDITED_WITH_A_LEAD.items():
+    _figures = FIGURES[_case]["policies"][_policy]
+    _figures["gain"] -= _figures["gain_without_battery"]
+    # `forecast` leaves the battery idle, and NextPeriodBid has no share.
+    _figures["captured"] = None if _figures["captured"] is None else 0.0
 
 pytestmark = pytest.mark.filterwarnings("ignore::windstore_env.WindstoreWarning")
 

@@ -36,11 +36,11 @@ TWO_PRICES = {
 }
 
 
-def write_windy_nights(folder, **prices):
+def write_windy_nights(folder, wind_scale=1, **prices):
     """Gives the history's path. `prices` are constant columns in place of the real-time price."""
     columns = {
         "time": pd.date_range("2021-06-01", periods=24 * _DAYS, freq="h", tz="UTC"),
-        "wind_mw": np.tile(np.repeat([30, 10], 12), _DAYS),
+        "wind_mw": wind_scale * np.tile(np.repeat([30, 10], 12), _DAYS),
         **(prices or {"real_time_price": np.tile(np.repeat([20, 20, 50, 80], 6), _DAYS)}),
     }
     path = folder / "nights.csv"

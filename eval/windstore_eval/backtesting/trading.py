@@ -26,11 +26,10 @@ from windstore_env.case import Case, Trading
 from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
-from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
-from windstore_eval.backtesting.replaying import Recorder, Replayer
+from windstore_eval.backtesting.replaying import RecordedEpisodes, Replayer
 from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.scoring.policies import Policies, can_act, checked_policies, plain_case, plant_of
 
@@ -72,10 +71,9 @@ def backtest(
             progress(done / work)
 
     by_name = {}
-    recorders = {name: Recorder(policy) for name, policy in kept.items()}
     for name, policy in kept.items():
         _check_acts(name, policy)
-        whole = plant_of(policy, case.problem), recorders[name], trading.replay.scenario, case.steps
+        whole = plant_of(policy, case.problem), policy, trading.replay.scenario, case.steps
         by_name[name] = _traded([whole], advance)
     stretches = list(_stretches(case, refit_days))
     by_method = {method: _traded(_solved_for_each(method, stretches), advance) for method in methods}
@@ -90,9 +88,10 @@ def backtest(
         for name, method in chosen.items():
             if method in methods and method != NO_STORAGE:
                 without_battery[name] = _traded(_solved_for_each(method, bare))
-        for name, recorder in recorders.items():
-            same = case.problem.without_storage(), Replayer(recorder.actions), trading.replay.scenario
-            replayed = _traded([(*same, case.steps)])
+        bare_plant = case.problem.without_storage()
+        for name in kept:
+            same_actions = Replayer(case.problem, by_name[name])
+            replayed = _traded([(bare_plant, same_actions, trading.replay.scenario, case.steps)])
             # Bids that count on a battery lose without one, which is no fault of theirs.
             if replayed["profit"].sum() > no_storage:
                 without_battery[name] = replayed
@@ -127,7 +126,7 @@ def _traded(stretches: Iterable[_Leg], advance: Callable[[int], None] | None = N
     state = None
     parts = []
     for problem, policy, scenario, steps in stretches:
-        episode = Episodes(problem, scenario, state)
+        episode = RecordedEpisodes(problem, scenario, state)
         parts.append(episode.dispatch(policy, steps))
         state = episode.state
         if advance:

@@ -165,7 +165,8 @@ def _by_month(result: Backtest) -> Section:
         for month, label in enumerate(labels)
     ]
     table = Table(("Month (UTC)", "Hours", *columns), rows)
-    return Section("Profit by month", Chart(figure, "What the battery adds to each policy."), table)
+    caption = "Each policy's profit less the one without storage that it is measured from."
+    return Section("Profit by month", Chart(figure, caption), table)
 
 
 def _some_days(result: Backtest) -> Section:

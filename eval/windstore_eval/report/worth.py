@@ -54,7 +54,7 @@ def _about_none(result: Sizing) -> list[str]:
         )
     if unsettled := sum(each.sign_is_unsettled for each in result.tried):
         sizes = "one size" if unsettled == 1 else f"{unsettled} sizes"
-        said.append(f"That is unsettled: for {sizes}, the interval of the net present value holds zero.")
+        said.append(f"That none pays is unsettled, as the value's interval holds zero for {sizes}.")
     return said
 
 

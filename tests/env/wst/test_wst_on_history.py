@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from windstore_env import InputError
+from windstore_env import InputError, WindstoreWarning
 
 
 def history(wind_column):
@@ -17,6 +17,12 @@ def test_a_model_of_power_refuses_a_history_of_speeds():
     fitted = gymnasium.make("windstore/WST-v0", history=history("wind_mw")).unwrapped.problem
     with pytest.raises(InputError, match="no curve for the wind_speed"):
         gymnasium.make("windstore/WST-v0", model=fitted, history=history("wind_speed"))
+
+
+def test_a_farm_that_only_just_passes_the_default_line_is_warned_of():
+    larger = history("wind_mw").assign(wind_mw=lambda table: 6.5 * table["wind_mw"])
+    with pytest.warns(WindstoreWarning, match="default line of 120 MW"):
+        gymnasium.make("windstore/WST-v0", history=larger)
 
 
 def test_a_model_of_speeds_trades_the_measured_power():

@@ -172,7 +172,7 @@ def test_a_saved_model_is_kept_and_doubted():
     model = case_of().problem
     result = backtest(["naive"], build_case("WST-v0", {}, model, market(), TRADE_FROM), refit_days=2)
     assert result.fits == 0
-    assert "saved model" in result.caveats[0]
+    assert "A saved model was used" in " ".join(result.caveats)
 
 
 def test_a_trained_run_is_kept_through_the_refits(tmp_path):

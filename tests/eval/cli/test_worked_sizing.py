@@ -36,6 +36,7 @@ def expected_row(energy_mwh, daily_gain, daily_foresight_gain):
         "MW": "10",
         "Investment": f"{investment:,}",
         "Gain a year": f"{yearly_gain:,.0f}",
+        "Upkeep a year": f"{yearly_upkeep:,.0f}",
         "NPV": f"{npv:,.0f}",
         "Payback (years)": f"{investment / (yearly_gain - yearly_upkeep):.1f}",
         "Break-even per MWh": f"{break_even / energy_mwh:,.0f}",
@@ -57,11 +58,13 @@ def test_a_sizing_sets_the_policys_worth_beside_foresights(tmp_path):
     assert printed_table(ran.out) == [small, large]
     assert report.headline == (
         "The best size is 80 MWh at 10 MW. Run by naive, it adds 1,680,150 a year, for a net present value "
-        f"of {large['NPV']} and a payback of 5.6 years. Perfect foresight would claim a value of "
+        f"of {large['NPV']} and a payback of 5.6 years. It has the highest energy and the only power tried. "
+        "Perfect foresight would claim a value of "
         f"{large['Foresight: NPV']}, with 80 MWh at 10 MW."
     )
     assert report.headline in ran.out.splitlines()
     assert "NPV is the net present value over 10 years at 5.0%." in report.paragraphs(WORTH)[0]
+    assert f"{present_value(1, 10, 0.05):.5f} times a year's gain" in report.paragraphs(WORTH)[0]
 
 
 @pytest.mark.parametrize(

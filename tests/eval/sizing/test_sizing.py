@@ -11,6 +11,7 @@ from windstore_env.case import build_case
 from windstore_env.model_file import save_model
 from windstore_eval.backtesting.trading import backtest
 from windstore_eval.cli import main
+from windstore_eval.report import history as history_report
 from windstore_eval.report import worth
 from windstore_eval.sizing.economics import Costs
 from windstore_eval.sizing.search import size
@@ -57,7 +58,7 @@ def test_wear_is_charged_and_stops_cycles_that_do_not_pay(wear, margin):
     assert gains.policy == pytest.approx(60 * margin * DAYS_A_YEAR, abs=1)
     assert gains.cycles == pytest.approx(DAYS_A_YEAR * (margin > 0), abs=1e-3)
     assert result.summary()["best"] is None
-    assert "No battery under 60 MWh was tried" in result.caveats[0]
+    assert "No battery under 60 MWh was tried" in " ".join(result.caveats)
     assert "the best size is none" in worth.headline(result)
 
 
@@ -82,9 +83,9 @@ def test_better_bids_are_not_counted_as_the_batterys_gain():
     history.loc[28 * 24 :, "wind_mw"] = history["wind_mw"][: 28 * 24].mean()
     case = build_case("TwoSettlement-v0", {}, None, history, TRADE_FROM)
     idle = backtest(["forecast"], case)
-    assert idle.gain("forecast") == pytest.approx(idle.gains_without_battery["forecast"])
-    assert idle.gain("forecast") > 1000
-    assert "not the battery's doing" in idle.caveats[0]
+    assert idle.gain("forecast") == pytest.approx(0, abs=1e-3)
+    assert idle.gains_without_battery["forecast"] > 1000
+    assert "not the battery's doing" in " ".join(idle.caveats)
     gains = size(case, {}, energy_mwh=400, policy="forecast", workers=1).tried[0].gains
     assert gains.policy == pytest.approx(0, abs=1e-3)
 
@@ -93,7 +94,8 @@ def test_better_bids_are_not_counted_as_the_batterys_gain():
 def test_worse_bids_are_named_as_a_loss_that_is_not_the_batterys():
     case = build_case("TwoSettlement-v0", {"buy_markup": 20}, None, market(), TRADE_FROM)
     idle = backtest(["forecast"], case)
-    assert f"{-idle.gain('forecast'):,.0f} less than no storage" in idle.caveats[0]
+    assert f"{-idle.gain('forecast'):,.0f} less than no storage" in " ".join(idle.caveats)
+    assert f"counts a loss of {-idle.gain('forecast'):,.0f} from its bids" in history_report.headline(idle)
     result = size(case, {}, energy_mwh=400, policy="forecast", workers=1)
     assert f"{-result.tried[0].gains.policy:,.0f} a year less" in " ".join(result.caveats)
 
