@@ -5,6 +5,7 @@ every method is solved again; the battery and any open contracts carry over. Pro
 
     captured = (policy − no storage) / (foresight with the battery − foresight without it).
 
+A policy that beats no storage even with its battery taken away is measured from that profit instead.
 Foresight is taken off foresight because in a contract market it is worth much even without a battery.
 """
 
@@ -25,10 +26,10 @@ from windstore_env.case import Case, Trading
 from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
-from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
+from windstore_eval.backtesting.replaying import RecordedEpisodes, Replayer
 from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.scoring.policies import Policies, can_act, checked_policies, plain_case, plant_of
 
@@ -80,20 +81,27 @@ def backtest(
 
     no_storage = float(by_method[NO_STORAGE]["profit"].sum())
     foresight, bare_foresight = foresight_on(case.problem, trading.replay.scenario)
-    edges = {}
+    without_battery = {}
     # Unless `no-storage` already earns the bound, another way to bid may beat it on these hours.
     if storage_value(bare_foresight, no_storage):
         bare = [(Case(each.problem.without_storage(), each.trading), steps) for each, steps in stretches]
         for name, method in chosen.items():
             if method in methods and method != NO_STORAGE:
-                edges[name] = float(_traded(_solved_for_each(method, bare))["profit"].sum()) - no_storage
+                without_battery[name] = _traded(_solved_for_each(method, bare))
+        bare_plant = case.problem.without_storage()
+        for name in kept:
+            same_actions = Replayer(case.problem, by_name[name])
+            replayed = _traded([(bare_plant, same_actions, trading.replay.scenario, case.steps)])
+            # Bids that count on a battery lose without one, which is no fault of theirs.
+            if replayed["profit"].sum() > no_storage:
+                without_battery[name] = replayed
 
     return Backtest(
         case,
         names=tuple(chosen),
         dispatch={name: by_name[name] for name in chosen if name in by_name},
         no_storage_dispatch=by_method[NO_STORAGE],
-        gains_without_battery=edges,
+        dispatch_without_battery=without_battery,
         perfect_foresight=foresight,
         perfect_foresight_no_storage=bare_foresight,
         refit_days=refit_days,
@@ -118,7 +126,7 @@ def _traded(stretches: Iterable[_Leg], advance: Callable[[int], None] | None = N
     state = None
     parts = []
     for problem, policy, scenario, steps in stretches:
-        episode = Episodes(problem, scenario, state)
+        episode = RecordedEpisodes(problem, scenario, state)
         parts.append(episode.dispatch(policy, steps))
         state = episode.state
         if advance:
