@@ -7,6 +7,7 @@ import numpy as np
 
 from windstore_env.history.reading.exports import import_history
 from windstore_env.history.reading.options import parse_sources
+from windstore_env.history.series import parse_step
 
 BERLIN, CHICAGO = zoneinfo.ZoneInfo("Europe/Berlin"), zoneinfo.ZoneInfo("America/Chicago")
 
@@ -27,12 +28,12 @@ def table(header, stamps, cells=None, separator=","):
     return "\n".join([header, *rows]) + "\n"
 
 
-def imported(path, content=None, column="price", into="real_time_price", **options):
+def imported(path, content=None, column="price", into="real_time_price", step="1h", **options):
     """Writes the file if there is content, and imports one column of it."""
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     options = {name: [text] if isinstance(text, str) else text for name, text in options.items()}
-    return import_history(parse_sources({into: f"{path}:{column}"}, options))
+    return import_history(parse_sources({into: f"{path}:{column}"}, options), parse_step(step))
 
 
 def assert_reads(result, first, expected, doubts=0):

@@ -2,16 +2,21 @@
 
 from typing import Any
 
-from windstore_env.history.series import COLUMNS, History
+from windstore_env.history.series import COLUMNS, History, parse_step
 
 __all__ = ["COLUMNS", "History", "read_history"]
 
 
-def read_history(source: Any) -> History:
-    """Read a history from a path or a pandas DataFrame."""
+def read_history(source: Any, step: str = "1h") -> History:
+    """Read a history from `source`: a path, a pandas DataFrame or a History.
+
+    `step` is "native" for the source's own finest step, or one that divides an hour, such as "15min".
+    Finer values are averaged over it and coarser ones repeated. Raises InputError for a bad source or step.
+    """
+    length = parse_step(step)
     if isinstance(source, History):
-        return source
+        return source if length is None else source.at_step(length)
     # Most users of an environment never read a history.
     from windstore_env.history.reading.history_file import read
 
-    return read(source)
+    return read(source, length)

@@ -1,5 +1,7 @@
 """A history in memory, and the rule for its gaps."""
 
+import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +11,8 @@ from windstore_env.core.errors import InputError, warn
 from windstore_env.core.ops import Array
 from windstore_env.history.times import HOUR, format_times
 
+# Per MW for an hour. Where one is empty nothing is sold, so it is never filled in and makes no gap.
+RESERVE_COLUMNS = ("reserve_price", "reserve_up_price", "reserve_down_price")
 COLUMNS = (
     "wind_mw",
     "wind_speed",
@@ -17,10 +21,27 @@ COLUMNS = (
     "real_time_price",
     "up_price",
     "down_price",
+    "solar_mw",
+    "solar_forecast_mw",
+    *RESERVE_COLUMNS,
 )
 MAX_GAP_HOURS = 3
 MAX_HOURS = 30 * 8766
 MAX_MAGNITUDE = 1e9
+MINUTE = np.timedelta64(1, "m")
+
+
+def parse_step(text: str) -> np.timedelta64 | None:
+    """The length of a step such as "15min" or "1h", or None for "native"."""
+    name = str(text).strip().lower()
+    if name == "native":
+        return None
+    if name in ("1h", "60min", "hourly"):
+        return HOUR
+    minutes = re.fullmatch(r"([1-9][0-9]?) ?min", name)
+    if not minutes or 60 % int(minutes[1]):
+        raise InputError(f"{text!r} is no step: give native, 1h, or minutes that divide an hour, as 15min.")
+    return int(minutes[1]) * MINUTE
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +93,30 @@ class History:
 
     def hourly(self) -> "History":
         """The means of the hours in UTC. An hour that lacks one of its steps is missing."""
-        if self.step == HOUR:
+        return self.at_step(HOUR)
+
+    def at_step(self, step: np.timedelta64) -> "History":
+        """Coarser values are repeated and finer ones averaged. A step that lacks a part is missing."""
+        if self.step == step:
             return self
-        start = self.start.astype("datetime64[h]")
-        steps_an_hour = int(HOUR // self.step)
-        early = -self.index_of(start)
-        padding = early, -(early + len(self)) % steps_an_hour
+        hour = self.start.astype("datetime64[h]")
+        start = hour if step == HOUR else hour + (self.start - hour) // step * step
+        spans_s = np.array([self.step, step, self.start - start], "timedelta64[s]").astype(np.int64)
+        repeats, width, early = (spans_s // math.gcd(*spans_s)).tolist()
+        padding = early, -(early + repeats * len(self)) % width
         columns = {
-            name: np.pad(values * 1.0, padding, constant_values=np.nan)
-            .reshape(-1, steps_an_hour)
+            name: np.pad(np.repeat(values * 1.0, repeats), padding, constant_values=np.nan)
+            .reshape(-1, width)
             .mean(axis=1)
             for name, values in self.columns.items()
         }
-        return History(self.name, start, columns)
+        return History(self.name, start, columns, step)
 
     def without_gaps(self, columns: Iterable[str]) -> "History":
-        """Just these columns, over the period that all cover, with short gaps filled from the past."""
+        """Just these columns, over the period that all cover, with short gaps filled from the past.
+
+        Reserve prices keep their gaps, and do not shorten the period.
+        """
         chosen = replace(self, columns={name: self[name] for name in columns})._common_period()
         return replace(chosen, columns={name: chosen._filled(name) for name in chosen.columns})
 
@@ -95,8 +124,11 @@ class History:
         return f"{steps * self.step / HOUR:,.8g}"
 
     def _common_period(self) -> "History":
-        known = ~np.isnan(list(self.columns.values()))
-        names = ", ".join(self.columns)
+        needed = [name for name in self.columns if name not in RESERVE_COLUMNS]
+        if not needed:
+            return self
+        known = ~np.isnan([self[name] for name in needed])
+        names = ", ".join(needed)
         if not known.all(axis=0).any():
             raise InputError(f"{self.name} has no hour with all of {names}.")
         first = int(known.all(axis=0).argmax())
@@ -114,7 +146,7 @@ class History:
         values = self[column]
         steps = np.arange(len(self))
         missing = np.isnan(values)
-        if not missing.any():
+        if not missing.any() or column in RESERVE_COLUMNS:
             return values
         last_known = np.maximum.accumulate(np.where(missing, 0, steps))
         too_long = np.unique(last_known[(steps - last_known) * self.step > MAX_GAP_HOURS * HOUR])

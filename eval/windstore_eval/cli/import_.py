@@ -29,6 +29,17 @@ def command(
     real_time: Annotated[Spec, _source("The real-time price.")] = None,
     up: Annotated[Spec, _source("The price of a shortfall (up-regulation).")] = None,
     down: Annotated[Spec, _source("The price of a surplus (down-regulation).")] = None,
+    solar: Annotated[Spec, _source("Solar power, or energy for each step.")] = None,
+    solar_forecast: Annotated[Spec, _source("The day-ahead forecast of solar power.")] = None,
+    reserve: Annotated[Spec, _source("The price of symmetric reserve (FCR), per MW for an hour.")] = None,
+    reserve_up: Annotated[Spec, _source("The price of upward reserve, per MW for an hour.")] = None,
+    reserve_down: Annotated[Spec, _source("The price of downward reserve, per MW for an hour.")] = None,
+    step: Annotated[
+        str, Option(metavar="1h|15min|native", help="The history's step. native is the files' finest.")
+    ] = "1h",
+    scale: Annotated[
+        Spec, Option(metavar="NAME=FACTOR", help="Multiply a column, as in wind=100/8500. Repeatable.")
+    ] = None,
     where: Annotated[Spec, Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")] = None,
     tz: Annotated[
         Spec, Option(metavar="ZONE", help="The clock of local times, such as Europe/Berlin.")
@@ -42,7 +53,7 @@ def command(
     time: Annotated[Spec, Option(metavar="COLUMN", help="The column of times, of several.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Join publishers' exports into an hourly history, and say how they were read.
+    """Join publishers' exports into a history, and say how they were read.
 
     FILE is a CSV file, a workbook, a zip, a folder or a quoted pattern. COLUMN is a name or a unique part of
     one. The options from --where on settle what a file leaves open. They apply to every file that they fit,
@@ -55,11 +66,12 @@ def command(
     from windstore_env.history.reading.history_file import write
     from windstore_env.history.reading.options import OPTION_OF, parse_sources
     from windstore_env.history.reading.stage1_bytes.sources import matching_paths
+    from windstore_env.history.series import parse_step
     from windstore_eval.cli.output import print_json
 
-    given = dict(
-        zip(OPTION_OF, (wind, wind_speed, wind_forecast, day_ahead, real_time, up, down), strict=True)
-    )
+    of_wind_farms = (wind, wind_speed, wind_forecast, day_ahead, real_time, up, down)
+    of_hybrids = (solar, solar_forecast, reserve, reserve_up, reserve_down)
+    given = dict(zip(OPTION_OF, of_wind_farms + of_hybrids, strict=True))
     for name, specs in given.items():
         if len(specs or ()) > 1:
             raise InputError(
@@ -73,6 +85,7 @@ def command(
         "decimal": decimal,
         "unit": unit,
         "time": time,
+        "scale": scale,
     }
     sources = parse_sources(
         {name: specs[0] for name, specs in given.items() if specs},
@@ -82,7 +95,7 @@ def command(
     if out and out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
         raise InputError(f"{out} is one of the files to read: give -o another name.")
 
-    imported = import_history(sources)
+    imported = import_history(sources, parse_step(step))
     if out:
         write(out, imported.history)
     for doubt in imported.account["warnings"]:
@@ -107,8 +120,9 @@ def _lines(account: Mapping[str, Any], out: Path | None) -> Iterator[str]:
         yield f"  values  {read['min']:,.2f} to {read['max']:,.2f} {read['written_unit']}"
         yield f"  mean    {read['mean']:,.3f}"
         yield from (f"  note    {note}" for note in read["notes"])
+    in_steps = "" if account["step_minutes"] == 60 else f" in steps of {account['step_minutes']} minutes"
     yield (
-        f"Wrote {out}: {_period(account)}."
+        f"Wrote {out}: {_period(account)}{in_steps}."
         if out
         else "Nothing was written: give -o FILE to keep the history."
     )

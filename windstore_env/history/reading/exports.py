@@ -1,12 +1,13 @@
 """Joining columns of publishers' exports into a history, with an account of what was understood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from windstore_env.core.errors import InputError
+from windstore_env.core.ops import Array
 from windstore_env.history.reading.hints import Filter, Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.opening import Opened, open_files
@@ -16,15 +17,15 @@ from windstore_env.history.reading.stage3_times.timing import read_timeline
 from windstore_env.history.reading.stage4_values.columns import (
     Reading,
     Selection,
-    joined,
     kind_of,
     read_series,
+    unit_name,
 )
-from windstore_env.history.reading.stage4_values.hourly import time_text
+from windstore_env.history.reading.stage4_values.joining import joined
 from windstore_env.history.reading.text.cells import listed, quoted
-from windstore_env.history.reading.text.stamps import HOUR_S
 from windstore_env.history.reading.text.units import STANDARD
-from windstore_env.history.series import History
+from windstore_env.history.series import MAX_MAGNITUDE, MINUTE, RESERVE_COLUMNS, History
+from windstore_env.history.times import HOUR, format_times
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Source:
     files: str
     column: str
     hints: Hints
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,41 +44,57 @@ class Imported:
     account: dict[str, Any]
 
 
-def import_history(sources: Mapping[str, Source]) -> Imported:
-    """`sources` is keyed by the history's column names."""
+def import_history(sources: Mapping[str, Source], step: np.timedelta64 | None = HOUR) -> Imported:
+    """`sources` is keyed by the history's column names. With no `step`, the files' finest is kept."""
     readings: dict[str, Reading] = {}
-    accounts, doubts, used = {}, [], set[Filter]()
     for files in dict.fromkeys(source.files for source in sources.values()):
         export = _Export(open_files(files))
         for name, source in sources.items():
             if source.files == files:
-                findings = Findings()
-                readings[name] = export.read(name, source, findings)
-                accounts[name] = {"files": files, **_account(name, readings[name], findings)}
-                doubts += findings.doubts
-                used |= findings.filters_used
-    _check_filters(sources, used)
-    first = max(reading.first_hour for reading in readings.values())
-    end = min(reading.end_hour for reading in readings.values())
-    if first >= end:
-        periods = "; ".join(
-            f"{name} from {each['first']} to {each['last']}" for name, each in accounts.items()
-        )
-        raise InputError(f"The files have no hour in common: {periods}. Export the same period from each.")
+                readings[name] = _scaled(name, export.read(name, source, Findings()), source.scale)
+    _check_filters(sources, {each for reading in readings.values() for each in reading.findings.filters_used})
+    history = joined("The import", {name: readings[name] for name in sources}, step)
+    accounts = {name: _account(history, name, sources[name], readings[name]) for name in sources}
+    doubts = [doubt for reading in readings.values() for doubt in reading.findings.doubts]
+    account = {
+        **_period(history, 0, len(history)),
+        "step_minutes": int(history.step // MINUTE),
+        "common": _period(history, *_common_steps(history, accounts, doubts)),
+        "columns": accounts,
+    }
     currencies = {currency for reading in readings.values() for currency in reading.currencies}
     if len(currencies) > 1:
         doubts.append(
             f"The prices are in different currencies, and were not converted: {listed(sorted(currencies))}."
         )
-    history = joined("The import", {name: readings[name] for name in sources})
-    start = int(history.start.astype(np.int64))
-    account = {
-        **_period(start, start + len(history)),
-        "common": _period(first, end),
-        "columns": {name: accounts[name] for name in sources},
-        "warnings": list(dict.fromkeys(doubts)),
-    }
-    return Imported(history, account)
+    for output, forecast in (("wind_mw", "wind_forecast_mw"), ("solar_mw", "solar_forecast_mw")):
+        if {output, forecast} <= set(sources) and sources[output].scale != sources[forecast].scale:
+            doubts.append(f"{output} and {forecast} are scaled differently: --scale is for one column.")
+    return Imported(history, {**account, "warnings": list(dict.fromkeys(doubts))})
+
+
+def _scaled(name: str, reading: Reading, scale: float) -> Reading:
+    if scale == 1:
+        return reading
+    if np.abs(reading.intervals.value).max() > MAX_MAGNITUDE / abs(scale):
+        raise InputError(f"--scale makes {name} too large to be real: check its factor, {scale:g}.")
+    reading.findings.notes.append(f"Multiplied by {scale:g}.")
+    return replace(reading, intervals=reading.intervals._replace(value=reading.intervals.value * scale))
+
+
+def _common_steps(history: History, accounts: Mapping[str, Any], doubts: list[str]) -> tuple[int, int]:
+    """The steps that all columns span. Reserves need not be sold throughout, so their prices do not count."""
+    needed = [name for name in accounts if name not in RESERVE_COLUMNS] or [next(iter(accounts))]
+    first = max(_span(history[name])[0] for name in needed)
+    end = min(_span(history[name])[1] for name in needed)
+    if first >= end:
+        periods = "; ".join(
+            f"{name} from {each['first']} to {each['last']}" for name, each in accounts.items()
+        )
+        raise InputError(f"The files have no hour in common: {periods}. Export the same period from each.")
+    unused = (name for name in accounts if np.isnan(history[name][first:end]).all())
+    doubts += [f"{name} has no value in the period that the other columns cover." for name in unused]
+    return first, end
 
 
 def _check_filters(sources: Mapping[str, Source], used: set[Filter]) -> None:
@@ -145,23 +163,38 @@ class _Export:
         return chosen
 
 
-def _period(first_hour: int, end_hour: int) -> dict[str, Any]:
-    first, last = time_text(first_hour * HOUR_S), time_text((end_hour - 1) * HOUR_S)
-    return {"first": first, "last": last, "hours": end_hour - first_hour}
+def _span(values: Array) -> tuple[int, int]:
+    known = np.flatnonzero(~np.isnan(values))
+    return int(known[0]), int(known[-1]) + 1
 
 
-def _account(name: str, reading: Reading, findings: Findings) -> dict[str, Any]:
-    missing = np.isnan(reading.values)
-    edges = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2) + reading.first_hour
+def _hours(history: History, steps: int) -> float:
+    hours = float(steps * history.step / HOUR)
+    return int(hours) if hours.is_integer() else round(hours, 4)
+
+
+def _period(history: History, first_step: int, end_step: int) -> dict[str, Any]:
+    first, last = format_times(history.start + np.array([first_step, end_step - 1]) * history.step).tolist()
+    return {"first": first, "last": last, "hours": _hours(history, end_step - first_step)}
+
+
+def _account(history: History, name: str, source: Source, reading: Reading) -> dict[str, Any]:
+    if not history.has(name):
+        raise InputError(f"{source.files} fills no whole step of {name}: give --step native.")
+    first, end = _span(history[name])
+    values = history[name][first:end]
+    missing = np.isnan(values)
+    edges = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2) + first
     return {
+        "files": source.files,
         **reading.understood,
-        **_period(reading.first_hour, reading.end_hour),
-        "steps_minutes": reading.steps_minutes,
-        "missing_hours": int(missing.sum()),
-        "gaps": [_period(first, end) for first, end in edges.tolist()],
-        "written_unit": STANDARD[kind_of(name)].name,
-        "min": float(np.nanmin(reading.values)),
-        "mean": float(np.nanmean(reading.values)),
-        "max": float(np.nanmax(reading.values)),
-        "notes": list(dict.fromkeys(findings.notes)),
+        **_period(history, first, end),
+        "steps_minutes": [step_s / 60 for step_s in reading.steps_s],
+        "missing_hours": _hours(history, int(missing.sum())),
+        "gaps": [_period(history, *gap) for gap in edges.tolist()],
+        "written_unit": unit_name(name, STANDARD[kind_of(name)]),
+        "min": float(np.nanmin(values)),
+        "mean": float(np.nanmean(values)),
+        "max": float(np.nanmax(values)),
+        "notes": list(dict.fromkeys(reading.findings.notes + reading.findings.repeats)),
     }

@@ -33,5 +33,6 @@ class Findings:
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    repeats: list[str] = field(default_factory=list)  # Coarser values that fill several steps.
     refusals: list[str] = field(default_factory=list)  # Why a filter left no row of some table.
     filters_used: set[Filter] = field(default_factory=set)

@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import write_atomically
 from windstore_env.history.reading.hints import Findings, Hints
@@ -14,7 +16,8 @@ from windstore_env.history.reading.stage2_table.opening import Opened, open_file
 from windstore_env.history.reading.stage2_table.table import Table, without_unit
 from windstore_env.history.reading.stage3_times.time_columns import is_plain_time
 from windstore_env.history.reading.stage3_times.timing import read_timeline
-from windstore_env.history.reading.stage4_values.columns import Selection, joined, read_series
+from windstore_env.history.reading.stage4_values.columns import Selection, read_series
+from windstore_env.history.reading.stage4_values.joining import joined
 from windstore_env.history.reading.text.cells import key, listed, quoted
 from windstore_env.history.series import COLUMNS, History
 from windstore_env.history.times import format_times
@@ -22,7 +25,7 @@ from windstore_env.history.times import format_times
 _BY_KEY = {key(name): name for name in COLUMNS}
 
 
-def read(source: Any) -> History:
+def read(source: Any, step: np.timedelta64 | None) -> History:
     if isinstance(source, str | os.PathLike):
         name, opened = Path(source).name, open_files(os.fspath(source))
     else:
@@ -33,14 +36,14 @@ def read(source: Any) -> History:
         name, opened = "The history", open_frame(source, "The history")
     findings = Findings()
     try:
-        history = _history(name, opened, findings)
+        history = _history(name, opened, step, findings)
     except InputError as error:
         if " --" in str(error):
             raise InputError(
                 f"{error} These are options of `windstore import`, which writes a history."
             ) from None
         raise
-    for doubt in dict.fromkeys(findings.doubts):
+    for doubt in dict.fromkeys(findings.doubts + findings.repeats):
         warn(doubt)
     return history
 
@@ -54,7 +57,7 @@ def write(path: Path, history: History) -> None:
     write_atomically(path, "".join(",".join(row) + "\n" for row in [("time", *history.columns), *rows]))
 
 
-def _history(name: str, opened: Opened, findings: Findings) -> History:
+def _history(name: str, opened: Opened, step: np.timedelta64 | None, findings: Findings) -> History:
     hints = Hints(is_history=True)
     selections: dict[str, list[Selection]] = {column: [] for column in COLUMNS}
     for table in opened.tables:
@@ -68,14 +71,10 @@ def _history(name: str, opened: Opened, findings: Findings) -> History:
             f"{name} needs a column time and some of: {', '.join(COLUMNS)}. It has: {found}. "
             "`windstore import` turns an export into a history."
         )
-    return joined(
-        name,
-        {
-            column: read_series(column, found, hints, findings)
-            for column, found in selections.items()
-            if found
-        },
-    )
+    readings = {
+        each: read_series(each, found, hints, findings) for each, found in selections.items() if found
+    }
+    return joined(name, readings, step)
 
 
 def _known_columns(table: Table, findings: Findings) -> dict[str, Column]:

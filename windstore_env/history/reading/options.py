@@ -1,5 +1,7 @@
 """From the text of `windstore import`'s options to a source for each column of the history."""
 
+import contextlib
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -22,8 +24,15 @@ OPTION_OF = {
     "real_time_price": "real-time",
     "up_price": "up",
     "down_price": "down",
+    "solar_mw": "solar",
+    "solar_forecast_mw": "solar-forecast",
+    "reserve_price": "reserve",
+    "reserve_up_price": "reserve-up",
+    "reserve_down_price": "reserve-down",
 }
 _CHOICES = {"stamps": ["start", "end"], "dates": list(ORDERS), "decimal": list(DECIMAL_MARKS)}
+
+_Scoped = Mapping[str, Sequence[tuple[set[str] | None, str]]]
 
 
 def parse_sources(specs: Mapping[str, str], options: Mapping[str, Sequence[str]]) -> dict[str, Source]:
@@ -37,7 +46,7 @@ def parse_sources(specs: Mapping[str, str], options: Mapping[str, Sequence[str]]
         for scope in (OPTION_OF[name], name, files, Path(files).name):
             scopes.setdefault(scope, set()).add(name)
     scoped = {option: [_scoped(option, text, scopes) for text in texts] for option, texts in options.items()}
-    return {name: Source(files, column, _hints(name, scoped)) for name, (files, column) in split.items()}
+    return {name: _source(name, files, column, scoped) for name, (files, column) in split.items()}
 
 
 def _files_and_column(spec: str) -> tuple[str, str]:
@@ -60,6 +69,8 @@ def _scoped(option: str, text: str, scopes: Mapping[str, set[str]]) -> tuple[set
     prefix = re.match(r"([^:=]+)[:=]", text)
     if prefix and prefix[1] in OPTION_OF.values() and (option != "where" or prefix[0].endswith(":")):
         raise InputError(f"--{option} {text} is for --{prefix[1]}, which was not given.")
+    if option == "scale":
+        raise InputError(f"--scale takes NAME=FACTOR, such as wind=0.05, not {quoted(text)}.")
     return None, _checked(option, text)
 
 
@@ -77,7 +88,16 @@ def _checked(option: str, value: str) -> str:
     return value
 
 
-def _hints(name: str, scoped: Mapping[str, Sequence[tuple[set[str] | None, str]]]) -> Hints:
+def _factor(text: str) -> float:
+    """A number, or a ratio such as 100/8500."""
+    above, slash, below = text.partition("/")
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        if 0 < abs(factor := float(above) / float(below if slash else 1)) < math.inf:
+            return factor
+    raise InputError(f"--scale needs a factor other than 0, such as 0.05 or 100/8500, not {quoted(text)}.")
+
+
+def _source(name: str, files: str, column: str, scoped: _Scoped) -> Source:
     """What is given for this column alone replaces what is given for all."""
     values, firm, filters = {}, set(), []
     for option, given in scoped.items():
@@ -97,7 +117,9 @@ def _hints(name: str, scoped: Mapping[str, Sequence[tuple[set[str] | None, str]]
         elif own or common:
             values[option] = (own or common)[0]
             firm |= {option} if own else set()
-    return Hints(where=tuple(filters), firm=frozenset(firm), is_history=False, **values)
+    scale = _factor(values.pop("scale", "1"))
+    hints = Hints(where=tuple(filters), firm=frozenset(firm - {"scale"}), is_history=False, **values)
+    return Source(files, column, hints, scale)
 
 
 def _filter(text: str, firm: bool) -> Filter:

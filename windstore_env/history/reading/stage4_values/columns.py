@@ -1,4 +1,4 @@
-"""The one reader behind imports and histories: from a column of some tables to an hourly series."""
+"""The one reader behind imports and histories: from a column of some tables to intervals with values."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,18 +13,12 @@ from windstore_env.history.reading.stage2_table.table import Table
 from windstore_env.history.reading.stage3_times import time_columns
 from windstore_env.history.reading.stage3_times.local_time import to_utc
 from windstore_env.history.reading.stage3_times.timeline import Timeline
-from windstore_env.history.reading.stage4_values.hourly import (
-    Intervals,
-    check_span,
-    hourly_means,
-    steps_of,
-    time_text,
-)
+from windstore_env.history.reading.stage4_values.grid import Intervals, check_span, steps_of, time_text
 from windstore_env.history.reading.stage4_values.values import read_values
 from windstore_env.history.reading.text import units
 from windstore_env.history.reading.text.cells import listed, quoted
 from windstore_env.history.reading.text.stamps import DAY_S, HOUR_S, holds_date
-from windstore_env.history.series import History
+from windstore_env.history.series import RESERVE_COLUMNS
 
 
 class Selection(NamedTuple):
@@ -35,26 +29,27 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """One column of a history from its first value to its last, and how its files were understood."""
+    """One column of a history as its files give it, and how they were understood."""
 
-    first_hour: int
-    values: Array
+    source: str
+    intervals: Intervals
     understood: dict[str, str]
-    steps_minutes: list[float]
+    steps_s: list[int]
     currencies: set[str]
-
-    @property
-    def end_hour(self) -> int:
-        return self.first_hour + len(self.values)
+    findings: Findings
 
 
 def kind_of(name: str) -> str:
     return units.PRICE if name.endswith("price") else units.SPEED if name == "wind_speed" else units.POWER
 
 
+def unit_name(name: str, unit: units.Unit) -> str:
+    return unit.name.replace("Wh", "W for an hour") if name in RESERVE_COLUMNS else unit.name
+
+
 def read_series(name: str, selections: list[Selection], hints: Hints, findings: Findings) -> Reading | None:
     """The history's column `name`, or None if the files have no value for it."""
-    pieces = [piece for each in selections if (piece := _read_piece(each, kind_of(name), hints, findings))]
+    pieces = [piece for each in selections if (piece := _read_piece(each, name, hints, findings))]
     if not pieces:
         return None
     source = selections[0].table.name
@@ -72,35 +67,12 @@ def read_series(name: str, selections: list[Selection], hints: Hints, findings: 
         )
     intervals = Intervals(*(each[kept] for each in intervals))
     check_span(intervals.start[0], intervals.start[-1], source)
-    first_hour, values, covered = hourly_means(intervals)
-    if partial := int(((covered > 0) & (covered < 0.95)).sum()):
-        findings.doubts.append(
-            f"{source}: {partial:,} hour(s) of {name} are covered only in part, and hold that part's mean."
-        )
-    if ((intervals.length == HOUR_S) & ((intervals.start + 60) % HOUR_S > 120)).mean() > 0.5:
-        findings.doubts.append(
-            f"{source}: its hours straddle those of UTC, so each of ours is the mean of two."
-        )
     understood = {
         fact: "; ".join(dict.fromkeys(piece.understood[fact] for piece in pieces))
         for fact in pieces[0].understood
     }
-    steps = sorted({step for piece in pieces for step in piece.steps_minutes})
-    return Reading(first_hour, values, understood, steps, currencies)
-
-
-def joined(name: str, readings: dict[str, Reading | None]) -> History:
-    """From the first hour that any column has to the last."""
-    present = [reading for reading in readings.values() if reading]
-    if not present:
-        raise InputError(f"{name} has no values in {', '.join(readings)}.")
-    first, end = min(each.first_hour for each in present), max(each.end_hour for each in present)
-    check_span(first * HOUR_S, (end - 1) * HOUR_S, name)
-    columns = {column: np.full(end - first, np.nan) for column in readings}
-    for column, reading in readings.items():
-        if reading:
-            columns[column][reading.first_hour - first : reading.end_hour - first] = reading.values
-    return History(name, np.datetime64(first, "h"), columns)
+    steps_s = sorted({step for piece in pieces for step in piece.steps_s})
+    return Reading(source, intervals, understood, steps_s, currencies, findings)
 
 
 class _Piece(NamedTuple):
@@ -108,11 +80,12 @@ class _Piece(NamedTuple):
     intervals: Intervals
     unit: units.Unit
     understood: dict[str, str]
-    steps_minutes: list[float]
+    steps_s: list[int]
 
 
-def _read_piece(selection: Selection, kind: str, hints: Hints, findings: Findings) -> _Piece | None:
+def _read_piece(selection: Selection, name: str, hints: Hints, findings: Findings) -> _Piece | None:
     table, timeline, column = selection
+    kind = kind_of(name)
     if column in timeline.columns:
         raise InputError(f"{table.name}: {quoted(column.title)} tells the time. Name a column of values.")
     values, unit = read_values(table, column, timeline, kind, hints, findings)
@@ -149,11 +122,11 @@ def _read_piece(selection: Selection, kind: str, hints: Hints, findings: Finding
         "time": timeline.title,
         "clock": clock,
         "stamps": edge,
-        "unit": unit.name + " (assumed)" * unit.assumed,
+        "unit": unit_name(name, unit) + " (assumed)" * unit.assumed,
     }
     intervals = Intervals(seconds[kept] - (length if edge == "end" else 0), length, value)
     source = f"{quoted(column.title)} of {table.name}"
-    return _Piece(source, intervals, unit, understood, (np.unique(step) / 60).tolist())
+    return _Piece(source, intervals, unit, understood, np.unique(step).tolist())
 
 
 def _edge(table: Table, timeline: Timeline, hints: Hints, findings: Findings) -> str:

@@ -1,4 +1,4 @@
-"""From intervals of up to an hour to the mean of each hour in UTC."""
+"""From intervals to the mean of each of a history's steps in UTC."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from windstore_env.history.times import format_times
 
 # So many equal gaps in a row are a step, and fewer may be missing rows.
 _STEADY_GAPS = 3
-_SLIVER = 0.02
+_SLIVER_S = 72
 
 
 class Intervals(NamedTuple):
@@ -55,18 +55,18 @@ def check_span(first_second: int, last_second: int, name: str) -> None:
         )
 
 
-def hourly_means(intervals: Intervals) -> tuple[int, Array, Array]:
-    """The first hour, each hour's mean weighted by time, and the share of each hour that has a value."""
+def step_means(intervals: Intervals, step_s: int) -> tuple[int, Array, Array]:
+    """The first step since 1970, each step's mean weighted by time, and the share of it that has a value."""
     start, length, value = intervals
-    first = int(start.min()) // HOUR_S
-    inside = np.minimum(length, HOUR_S - start % HOUR_S)
-    spills = inside < length
-    hour = np.r_[start, start[spills] + HOUR_S] // HOUR_S - first
-    share = np.r_[inside, (length - inside)[spills]] / HOUR_S
-    covered = np.bincount(hour, share)
-    total = np.bincount(hour, share * np.r_[value, value[spills]])
-    # A sliver from a time that is some seconds off does not make an hour known.
-    known = covered >= min(_SLIVER, covered.max())
+    spanned = (start + length - 1) // step_s - start // step_s + 1
+    row = np.repeat(np.arange(len(start)), spanned)
+    step = start[row] // step_s + np.arange(len(row)) - (np.cumsum(spanned) - spanned)[row]
+    inside_s = np.minimum((start + length)[row], (step + 1) * step_s) - np.maximum(start[row], step * step_s)
+    first = int(step.min())
+    covered = np.bincount(step - first, inside_s / step_s)
+    total = np.bincount(step - first, inside_s / step_s * value[row])
+    # A sliver from a time that is some seconds off does not make a step known.
+    known = covered >= min(_SLIVER_S / step_s, 0.5, covered.max())
     means = np.divide(total, covered, out=np.full(len(total), np.nan), where=known)
     kept = slice(known.argmax(), len(known) - known[::-1].argmax())
     return first + int(kept.start), means[kept], (covered * known)[kept]
