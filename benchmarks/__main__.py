@@ -16,6 +16,7 @@ BENCHMARKS = {
     "two-settlement": "solvers:two_settlement",
     "ppo": "learning:ppo",
     "startup": "startup:startup",
+    "import": "importing:ten_years",
 }
 LIBRARIES = ("gymnasium", "numpy", "numba", "quantecon", "stable-baselines3", "torch")
 

@@ -51,15 +51,24 @@ def command(
     decimal: Annotated[Spec, Option(metavar="point|comma", help="The decimal mark, for 1.234.")] = None,
     unit: Annotated[Spec, Option("--unit", metavar="UNIT", help="Such as kW, MWh, ct/kWh or km/h.")] = None,
     time: Annotated[Spec, Option(metavar="COLUMN", help="The column of times, of several.")] = None,
+    period: Annotated[Spec, Option(metavar="COLUMN", help="The column that numbers a day's periods.")] = None,
+    sum_over: Annotated[
+        Spec, Option("--sum", metavar="COLUMN", help="Add up the rows that differ in it, such as turbines.")
+    ] = None,
+    filler: Annotated[
+        Spec, Option(metavar="drop", help="Leave out values in the hour that spring skips.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Join publishers' exports into a history, and say how they were read.
 
-    FILE is a CSV file, a workbook, a zip, a folder or a quoted pattern. COLUMN is a name or a unique part of
-    one. The options from --where on settle what a file leaves open. They apply to every file that they fit,
-    or to one after a prefix: --tz wind:UTC, --where prices.csv:Zone=DK1. Without -o nothing is written.
+    FILE is a CSV, JSON, XML or Parquet file, a workbook, a zip, a folder or a quoted pattern. COLUMN is a
+    name, a unique part of one, or a place such as #3. The options from --where on settle what a file leaves
+    open. They apply to every file that they fit, or to one after a prefix: --tz wind:UTC,
+    --where prices.csv:Zone=DK1. Without -o nothing is written.
 
-    Limits: 250 MB a file, 500 MB unpacked, 8 million rows, 30 years.
+    Limits: 250 MB a file, 500 MB unpacked, 8 million rows, 30 years; in JSON and XML, 20 million values
+    and 32 levels.
     """
     from windstore_env.core.errors import InputError, warn
     from windstore_env.history.reading.exports import import_history
@@ -85,6 +94,9 @@ def command(
         "decimal": decimal,
         "unit": unit,
         "time": time,
+        "period": period,
+        "sum": sum_over,
+        "filler": filler,
         "scale": scale,
     }
     sources = parse_sources(

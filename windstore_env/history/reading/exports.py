@@ -8,23 +8,18 @@ import numpy as np
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
-from windstore_env.history.reading.hints import Filter, Findings, Hints
+from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
-from windstore_env.history.reading.stage2_table.opening import Opened, open_files
-from windstore_env.history.reading.stage2_table.table import EXACT, Table, matching_columns
+from windstore_env.history.reading.stage2_table.opening import Opened, main_tables, open_files
+from windstore_env.history.reading.stage2_table.table import EXACT, TYPED, Table, matching_columns
+from windstore_env.history.reading.stage3_times.stacking import stacked
 from windstore_env.history.reading.stage3_times.timeline import Timeline
 from windstore_env.history.reading.stage3_times.timing import read_timeline
-from windstore_env.history.reading.stage4_values.columns import (
-    Reading,
-    Selection,
-    kind_of,
-    read_series,
-    unit_name,
-)
-from windstore_env.history.reading.stage4_values.joining import joined
+from windstore_env.history.reading.stage4_values.columns import Selection, added_up, kind_of, unit_name
+from windstore_env.history.reading.stage4_values.grid import Reading, joined
 from windstore_env.history.reading.text.cells import listed, quoted
 from windstore_env.history.reading.text.units import STANDARD
-from windstore_env.history.series import MAX_MAGNITUDE, MINUTE, RESERVE_COLUMNS, History
+from windstore_env.history.series import MINUTE, RESERVE_COLUMNS, History
 from windstore_env.history.times import HOUR, format_times
 
 
@@ -35,7 +30,6 @@ class Source:
     files: str
     column: str
     hints: Hints
-    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -49,58 +43,56 @@ def import_history(sources: Mapping[str, Source], step: np.timedelta64 | None = 
     readings: dict[str, Reading] = {}
     for files in dict.fromkeys(source.files for source in sources.values()):
         export = _Export(open_files(files))
-        for name, source in sources.items():
-            if source.files == files:
-                readings[name] = _scaled(name, export.read(name, source, Findings()), source.scale)
-    _check_filters(sources, {each for reading in readings.values() for each in reading.findings.filters_used})
+        for name in (name for name, source in sources.items() if source.files == files):
+            hints = replace(sources[name].hints, step_s=int((step or HOUR) // MINUTE) * 60)
+            readings[name] = export.read(name, replace(sources[name], hints=hints), Findings())
+    _check_options(sources, {name: reading.findings for name, reading in readings.items()})
     history = joined("The import", {name: readings[name] for name in sources}, step)
     accounts = {name: _account(history, name, sources[name], readings[name]) for name in sources}
     doubts = [doubt for reading in readings.values() for doubt in reading.findings.doubts]
-    account = {
-        **_period(history, 0, len(history)),
-        "step_minutes": int(history.step // MINUTE),
-        "common": _period(history, *_common_steps(history, accounts, doubts)),
-        "columns": accounts,
-    }
+    # Reserves need not be sold throughout.
+    spans = [_span(history[name]) for name in sources if name not in RESERVE_COLUMNS] or [(0, len(history))]
+    first, end = max(span[0] for span in spans), min(span[1] for span in spans)
+    if first >= end:
+        periods = "; ".join(
+            f"{name} from {each['first']} to {each['last']}" for name, each in accounts.items()
+        )
+        raise InputError(f"The files have no hour in common: {periods}. Export the same period from each.")
     currencies = {currency for reading in readings.values() for currency in reading.currencies}
     if len(currencies) > 1:
         doubts.append(
             f"The prices are in different currencies, and were not converted: {listed(sorted(currencies))}."
         )
     for output, forecast in (("wind_mw", "wind_forecast_mw"), ("solar_mw", "solar_forecast_mw")):
-        if {output, forecast} <= set(sources) and sources[output].scale != sources[forecast].scale:
+        if len({sources[name].hints.scale for name in (output, forecast) if name in sources}) > 1:
             doubts.append(f"{output} and {forecast} are scaled differently: --scale is for one column.")
-    return Imported(history, {**account, "warnings": list(dict.fromkeys(doubts))})
+    account = {
+        **_period(history, 0, len(history)),
+        "step_minutes": int(history.step // MINUTE),
+        "common": _period(history, first, end),
+        "columns": accounts,
+        "warnings": list(dict.fromkeys(doubts)),
+    }
+    return Imported(history, account)
 
 
-def _scaled(name: str, reading: Reading, scale: float) -> Reading:
-    if scale == 1:
-        return reading
-    if np.abs(reading.intervals.value).max() > MAX_MAGNITUDE / abs(scale):
-        raise InputError(f"--scale makes {name} too large to be real: check its factor, {scale:g}.")
-    reading.findings.notes.append(f"Multiplied by {scale:g}.")
-    return replace(reading, intervals=reading.intervals._replace(value=reading.intervals.value * scale))
-
-
-def _common_steps(history: History, accounts: Mapping[str, Any], doubts: list[str]) -> tuple[int, int]:
-    """The steps that all columns span. Reserves need not be sold throughout, so their prices do not count."""
-    needed = [name for name in accounts if name not in RESERVE_COLUMNS] or [next(iter(accounts))]
-    first = max(_span(history[name])[0] for name in needed)
-    end = min(_span(history[name])[1] for name in needed)
-    if first >= end:
-        periods = "; ".join(
-            f"{name} from {each['first']} to {each['last']}" for name, each in accounts.items()
-        )
-        raise InputError(f"The files have no hour in common: {periods}. Export the same period from each.")
-    unused = (name for name in accounts if np.isnan(history[name][first:end]).all())
-    doubts += [f"{name} has no value in the period that the other columns cover." for name in unused]
-    return first, end
-
-
-def _check_filters(sources: Mapping[str, Source], used: set[Filter]) -> None:
-    for each in (each for source in sources.values() for each in source.hints.where):
-        if each not in used:
-            raise InputError(f"--where {each.column}={each.value} fits no file: none has such rows.")
+def _check_options(sources: Mapping[str, Source], findings: Mapping[str, Findings]) -> None:
+    """An option may pass over some files, but not over all that it was given for."""
+    for name, hints in ((name, source.hints) for name, source in sources.items()):
+        for each in hints.where:
+            if not any(each in found.used for found in findings.values()):
+                raise InputError(f"--where {each.column}={each.value} fits no file: none has such rows.")
+        for option in ("time", "period", "sum", "tz"):
+            value = getattr(hints, option)
+            given_to = [other for other in sources if getattr(sources[other].hints, option) == value]
+            if not value or any(option in findings[other].used for other in given_to):
+                continue
+            if option != "tz":
+                raise InputError(f"--{option} {value} fits no file: none has such a column to apply it to.")
+            for said, is_proven in findings[name].tz_unused.items():
+                if not is_proven:
+                    raise InputError(f"{said} Leave it out, or overrule the file with --tz {name}:{value}.")
+                findings[name].doubts.append(said)
 
 
 class _Export:
@@ -111,26 +103,34 @@ class _Export:
         self._timelines: dict[tuple[Table, Hints], tuple[Timeline, Findings]] = {}
 
     def read(self, name: str, source: Source, findings: Findings) -> Reading:
-        columns = self._columns(source)
+        kept = {whole: whole.where(source.hints.where, findings) for whole in self.tables}
+        stacks = {whole: stack for whole in kept if (stack := stacked(kept[whole], source.column))}
+        if not any(kept.values()):
+            raise InputError(next(iter(findings.refusals), f"No row of {source.files} passes every --where."))
+        columns = {whole: stack.columns[-1] for whole, stack in stacks.items()} or self._columns(source)
         selections = []
-        for whole, column in columns.items():
-            table = whole.where(source.hints.where, findings)
-            if not len(table):
-                continue
-            if (whole, source.hints) not in self._timelines:
+        for whole in main_tables([whole for whole in columns if len(kept[whole])], findings):
+            table = stacks.get(whole, kept[whole])
+            hints = replace(source.hints, period=table.columns[-2].title) if stacks else source.hints
+            alike = (stacks.get(whole, whole), hints)
+            if alike not in self._timelines:
                 of_times = Findings()
-                self._timelines[whole, source.hints] = read_timeline(table, source.hints, of_times), of_times
-            timeline, of_times = self._timelines[whole, source.hints]
+                self._timelines[alike] = read_timeline(table, hints, of_times), of_times
+            timeline, of_times = self._timelines[alike]
             findings.notes += of_times.notes
             findings.doubts += of_times.doubts
-            selections.append(Selection(table, timeline, column))
+            findings.used |= of_times.used
+            selections.append(Selection(table, timeline, columns[whole]))
         if not selections:
             raise InputError(next(iter(findings.refusals), f"No row of {source.files} passes every --where."))
-        if passed_over := self.skipped + [table.name for table in self.tables if table not in columns]:
+        # A document's other lists are no news.
+        files = {part.file for whole in columns for part in whole.parts if whole.separator == TYPED}
+        lacking = [each.name for each in kept if each not in columns and each.parts[0].file not in files]
+        if passed_over := self.skipped + lacking:
             findings.doubts.append(
                 f"Found no column {quoted(source.column)} in {listed(passed_over, 5)}: left out."
             )
-        reading = read_series(name, selections, source.hints, findings)
+        reading = added_up(name, selections, source.hints, findings)
         if reading is None:
             raise InputError(f"{quoted(selections[0].column.title)} of {source.files} holds no values.")
         return reading
@@ -181,6 +181,8 @@ def _period(history: History, first_step: int, end_step: int) -> dict[str, Any]:
 def _account(history: History, name: str, source: Source, reading: Reading) -> dict[str, Any]:
     if not history.has(name):
         raise InputError(f"{source.files} fills no whole step of {name}: give --step native.")
+    if source.hints.scale != 1:
+        reading.findings.notes.append(f"Multiplied by {source.hints.scale:g}.")
     first, end = _span(history[name])
     values = history[name][first:end]
     missing = np.isnan(values)

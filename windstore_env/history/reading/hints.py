@@ -23,6 +23,11 @@ class Hints:
     decimal: str | None = None
     unit: str | None = None
     time: str | None = None
+    period: str | None = None
+    sum: str | None = None
+    filler: str | None = None
+    scale: float = 1.0
+    step_s: int = 3600  # Chooses among products of several lengths.
     firm: frozenset[str] = frozenset()
     is_history: bool = False
 
@@ -35,4 +40,5 @@ class Findings:
     doubts: list[str] = field(default_factory=list)
     repeats: list[str] = field(default_factory=list)  # Coarser values that fill several steps.
     refusals: list[str] = field(default_factory=list)  # Why a filter left no row of some table.
-    filters_used: set[Filter] = field(default_factory=set)
+    used: set[Filter | str] = field(default_factory=set)  # The filters and options that fitted a file.
+    tz_unused: dict[str, bool] = field(default_factory=dict)  # Why, and whether the times alone prove it.

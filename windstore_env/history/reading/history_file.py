@@ -12,12 +12,12 @@ from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import write_atomically
 from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
-from windstore_env.history.reading.stage2_table.opening import Opened, open_files, open_frame
+from windstore_env.history.reading.stage2_table.opening import Opened, main_tables, open_files, open_frame
 from windstore_env.history.reading.stage2_table.table import Table, without_unit
 from windstore_env.history.reading.stage3_times.time_columns import is_plain_time
 from windstore_env.history.reading.stage3_times.timing import read_timeline
 from windstore_env.history.reading.stage4_values.columns import Selection, read_series
-from windstore_env.history.reading.stage4_values.joining import joined
+from windstore_env.history.reading.stage4_values.grid import joined
 from windstore_env.history.reading.text.cells import key, listed, quoted
 from windstore_env.history.series import COLUMNS, History
 from windstore_env.history.times import format_times
@@ -60,20 +60,18 @@ def write(path: Path, history: History) -> None:
 def _history(name: str, opened: Opened, step: np.timedelta64 | None, findings: Findings) -> History:
     hints = Hints(is_history=True)
     selections: dict[str, list[Selection]] = {column: [] for column in COLUMNS}
-    for table in opened.tables:
-        if columns := _known_columns(table, findings):
-            timeline = read_timeline(table, hints, findings)
-            for known, column in columns.items():
-                selections[known].append(Selection(table, timeline, column))
+    columns = {table: known for table in opened.tables if (known := _known_columns(table, findings))}
+    for table in main_tables(list(columns), findings):
+        timeline = read_timeline(table, hints, findings)
+        for known_name, column in columns[table].items():
+            selections[known_name].append(Selection(table, timeline, column))
     if not any(selections.values()):
         found = listed(column.title for table in opened.tables for column in table.columns)
         raise InputError(
             f"{name} needs a column time and some of: {', '.join(COLUMNS)}. It has: {found}. "
             "`windstore import` turns an export into a history."
         )
-    readings = {
-        each: read_series(each, found, hints, findings) for each, found in selections.items() if found
-    }
+    readings = {each: read_series(each, rows, hints, findings) for each, rows in selections.items() if rows}
     return joined(name, readings, step)
 
 

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.history.reading.exports import Source
@@ -30,9 +31,12 @@ OPTION_OF = {
     "reserve_up_price": "reserve-up",
     "reserve_down_price": "reserve-down",
 }
-_CHOICES = {"stamps": ["start", "end"], "dates": list(ORDERS), "decimal": list(DECIMAL_MARKS)}
-
-_Scoped = Mapping[str, Sequence[tuple[set[str] | None, str]]]
+_CHOICES = {
+    "stamps": ["start", "end"],
+    "dates": list(ORDERS),
+    "decimal": list(DECIMAL_MARKS),
+    "filler": ["drop"],
+}
 
 
 def parse_sources(specs: Mapping[str, str], options: Mapping[str, Sequence[str]]) -> dict[str, Source]:
@@ -46,7 +50,7 @@ def parse_sources(specs: Mapping[str, str], options: Mapping[str, Sequence[str]]
         for scope in (OPTION_OF[name], name, files, Path(files).name):
             scopes.setdefault(scope, set()).add(name)
     scoped = {option: [_scoped(option, text, scopes) for text in texts] for option, texts in options.items()}
-    return {name: _source(name, files, column, scoped) for name, (files, column) in split.items()}
+    return {name: Source(files, column, _hints(name, scoped)) for name, (files, column) in split.items()}
 
 
 def _files_and_column(spec: str) -> tuple[str, str]:
@@ -97,9 +101,10 @@ def _factor(text: str) -> float:
     raise InputError(f"--scale needs a factor other than 0, such as 0.05 or 100/8500, not {quoted(text)}.")
 
 
-def _source(name: str, files: str, column: str, scoped: _Scoped) -> Source:
+def _hints(name: str, scoped: Mapping[str, Sequence[tuple[set[str] | None, str]]]) -> Hints:
     """What is given for this column alone replaces what is given for all."""
-    values, firm, filters = {}, set(), []
+    values: dict[str, Any] = {}
+    firm, filters = set(), []
     for option, given in scoped.items():
         own = [value for names, value in given if names and name in names]
         common = [value for names, value in given if names is None]
@@ -117,9 +122,8 @@ def _source(name: str, files: str, column: str, scoped: _Scoped) -> Source:
         elif own or common:
             values[option] = (own or common)[0]
             firm |= {option} if own else set()
-    scale = _factor(values.pop("scale", "1"))
-    hints = Hints(where=tuple(filters), firm=frozenset(firm - {"scale"}), is_history=False, **values)
-    return Source(files, column, hints, scale)
+    values["scale"] = _factor(values.get("scale", "1"))
+    return Hints(where=tuple(filters), firm=frozenset(firm), is_history=False, **values)
 
 
 def _filter(text: str, firm: bool) -> Filter:

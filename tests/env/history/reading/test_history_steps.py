@@ -106,7 +106,7 @@ def test_reserve_prices_are_never_filled_in_and_make_no_gap(file):
         "", np.datetime64("2024", "h"), {"wind_mw": np.ones(16), "reserve_price": np.array(reserve)}
     )
     np.testing.assert_equal(history.without_gaps(history.columns)["reserve_price"], reserve)
-    content = table("time,price", in_utc("2024-05-01T10", 6, 30), [1, 1, "", 2, 3, 3])
+    content = table("time,price (EUR/MW/h)", in_utc("2024-05-01T10", 6, 30), [1, 1, "", 2, 3, 3])
     assert_reads(imported(file, content, into="reserve_price"), "2024-05-01T10", [1, NAN, 3], doubts=1)
 
 

@@ -276,7 +276,7 @@ def test_sheets_for_the_same_hours_need_a_choice(file):
     [
         ("", "Found no table"),
         ("time,price\n", "Found no table"),
-        (BODY, "Found no table"),
+        (BODY, "has no column 'price'. It has: '#1', '#2'"),
         (zipped(a=PLAIN)[:-30], "damaged"),
         (zipped(**{"xl/workbook.xml": "<"}), "damaged"),
         (zipped(a=zipped(a=zipped(a=zipped(a=PLAIN)))), "inside more than"),

@@ -8,6 +8,8 @@ import pytest
 
 from small_exports import BERLIN, CHICAGO, assert_reads, imported, instants, table, values
 from windstore_env.core.errors import InputError
+from windstore_env.history.reading.exports import import_history
+from windstore_env.history.reading.options import parse_sources
 
 HOUR = datetime.timedelta(hours=1)
 # Three local days around each change of the clock: the first hour in UTC, and the number of hours.
@@ -133,7 +135,12 @@ def test_a_stated_clock_needs_no_option_and_outranks_a_common_one(file, clock, s
     (header, write), (first, count) = STATED_CLOCKS[clock], CHICAGO_DAYS[season]
     content = table(f"{header},price", list(map(write, instants(first, count, zone=CHICAGO))))
     assert_reads(imported(file, content), first, values(count))
-    assert_reads(imported(file, tz="Asia/Tokyo"), first, values(count))
+    file.with_name("farm.csv").write_text(table("time,MW", [f"{first[:10]} {hour}:00" for hour in (22, 23)]))
+    specs = {"wind_mw": f"{file.with_name('farm.csv')}:MW", "up_price": f"{file}:price"}
+    both = import_history(parse_sources(specs, {"tz": ["Asia/Tokyo"]}))
+    assert both.history.start == np.datetime64(first)
+    assert both.history["up_price"].tolist() == values(count)
+    assert "--tz Asia/Tokyo was not applied" in str(both.account)
 
 
 SHORT_STEPS = {

@@ -14,6 +14,9 @@ _MARKS = (
 _CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp1252"]
 _STRAY_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 100_000
+# Spaces and dashes beside digits, and small accented letters, as each of the two Western code pages has them.
+_MAC_ROMAN = re.compile(rb"\d ?[\xca\xd0]|\xca\d|[a-z][\x87-\x90\x9f\xbe\xbf]|\xbfre|\xdb/")
+_CP1252 = re.compile(rb"\d ?[\xa0\x96]|\xa0\d|[a-z][\xe0-\xfc]|\xf8re|\x80/")
 
 
 def to_utf8(content: bytes) -> bytes:
@@ -59,5 +62,8 @@ def _from_code_page(content: bytes) -> str:
         lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
         if best := from_bytes(lines, cp_isolation=_CODE_PAGES).best():
             return content.decode(best.encoding, "replace")
+    strays = re.sub(rb"[\xc2-\xf4][\x80-\xbf]+", b"", sample)
+    if len(_MAC_ROMAN.findall(strays)) > len(_CP1252.findall(strays)):
+        return content.decode("mac_roman")
     text = content.decode(errors="surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda stray: _STRAY_AS_CP1252[ord(stray[0])], text)

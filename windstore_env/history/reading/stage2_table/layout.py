@@ -13,6 +13,7 @@ _MAX_HEADER_ROWS = 6
 _NUMBERS_ONLY = -1
 _NOTE_KEYS = {"unit", "units", "timezone", "source", "note", "title"}
 _TIME_KEYS = {"time", "date", "datetime", "timestamp", "utc"}
+_HOURS = ";".join(map(str, range(1, 24)))
 _DATE_WITHIN = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d:\d")
 
 Row = list[str]
@@ -40,7 +41,7 @@ class Layout(NamedTuple):
     columns: list[Column]
     notes: list[Row]
     first_row: int
-    fit: tuple[bool, bool, int] = (True, True, 0)
+    fit: tuple[int, ...] = ()
 
 
 def find_layout(head: list[Row]) -> Layout | None:
@@ -54,13 +55,16 @@ def find_layout(head: list[Row]) -> Layout | None:
     starts = [run[0] for other, run in runs if other == kind and run[0] <= longest[0]]
     others = [index for index in kinds if kinds[index] != kind]
     last = _last_header_row(head, others, starts, kind)
-    if last is None:
-        return None
-    top = _top(head, last)
+    top = 0 if last is None else _top(head, last)
+    # A lone word above wider rows is a title.
+    if last is None or (top == last and not any(head[last][1:]) and _filled(head[longest[0]]) > 2):
+        width = max(len(head[index]) for index in longest)
+        fit = (False, kind != _NUMBERS_ONLY, False, width)
+        return Layout(columns_of([[""] * width]), head[: starts[0]], starts[0], fit) if width > 1 else None
     width = max(map(len, head[top : last + 1]))
     if width < 2:
         return None
-    fit = (kind != _NUMBERS_ONLY, abs(len(head[longest[-1]]) - width) <= 1, width)
+    fit = (True, kind != _NUMBERS_ONLY, abs(len(head[longest[-1]]) - width) <= 1, width)
     notes = [row for row in head[:top] + head[last + 1 : starts[0]] if any(row)]
     return Layout(columns_of(head[top : last + 1]), notes, last + 1, fit)
 
@@ -97,7 +101,10 @@ def _kinds(head: list[Row]) -> dict[int, int | None]:
             continue
         kind = next((position for position, cell in enumerate(row) if holds_date(cell)), None)
         numbers = sum(map(is_number, row)) if kind is None else 0
-        if numbers and previous is not None and row[previous : previous + 1] == [""]:
+        if numbers > 22 and previous != _NUMBERS_ONLY and _HOURS in ";".join(row).replace(";0", ";"):
+            # The hours of a day, as the names of columns.
+            kind = None
+        elif numbers and previous is not None and row[previous : previous + 1] == [""]:
             # A date may be written once for its whole day.
             kind = previous
         elif numbers > 1:

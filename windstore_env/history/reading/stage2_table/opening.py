@@ -1,4 +1,4 @@
-"""From text files, workbooks and DataFrames to tables."""
+"""From files of every format, and from DataFrames, to tables."""
 
 import csv
 import io
@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from windstore_env.core.errors import InputError
+from windstore_env.history.reading.hints import Findings
 from windstore_env.history.reading.stage1_bytes.decoding import to_utf8
 from windstore_env.history.reading.stage1_bytes.sources import files_of
+from windstore_env.history.reading.stage2_table.documents import DOCUMENT, Document
 from windstore_env.history.reading.stage2_table.layout import HEAD_ROWS, Layout, Row, columns_of, find_layout
-from windstore_env.history.reading.stage2_table.table import MAX_COLUMNS, Part, Table
+from windstore_env.history.reading.stage2_table.parquet import parquet_rows
+from windstore_env.history.reading.stage2_table.table import MAX_COLUMNS, TYPED, Part, Table
 from windstore_env.history.reading.stage2_table.workbooks import (
     is_web_page,
     is_workbook,
@@ -60,10 +63,22 @@ def open_files(pattern: str) -> Opened:
             ) from None
     if not tables:
         raise InputError(
-            f"Found no table in {listed(skipped, 3) or pattern}: it is empty, or it is not a CSV file or "
-            "workbook with a row of column names above rows of times and values."
+            f"Found no table in {listed(skipped, 3) or pattern}: it is empty, or it is not a CSV, JSON, XML "
+            "or Parquet file or a workbook with rows of times and values."
         )
-    return Opened(list(tables.values()), skipped)
+    # Beside tables with names, one without is a page of notes.
+    named = [table for (names, *_), table in tables.items() if any(names) or table.separator == TYPED]
+    skipped += [table.name for table in tables.values() if named and table not in named]
+    return Opened(named or list(tables.values()), skipped)
+
+
+def main_tables(tables: list[Table], findings: Findings) -> list[Table]:
+    """Without hidden sheets and the shorter lists of a document, unless their file has nothing else."""
+    ranked = sorted(tables, key=lambda table: (not table.parts[0].hidden, len(table)))
+    best = set({part.file: table for table in ranked for part in table.parts}.values())
+    main = [each for each in tables if each in best or not (each.parts[0].hidden or each.separator == TYPED)]
+    findings.doubts += [f"Left out {each.name}, as a lesser table." for each in tables if each not in main]
+    return main
 
 
 def open_frame(frame: Any, name: str) -> Opened:
@@ -79,25 +94,39 @@ def open_frame(frame: Any, name: str) -> Opened:
                 names.append("time" if label is None else str(label))
                 series.append(values.to_series())
     columns = [map(as_text, each.astype(object).where(each.notna(), None)) for each in series]
-    table = Table(Layout(columns_of([[clean(each) for each in names]]), [], 0), "")
-    table.add(Part(name), 0, zip(*columns, strict=True))
+    layout = Layout(columns_of([[clean(each) for each in names]]), [], 0)
+    table = Table(layout, "")
+    table.add(Part(name), layout, zip(*columns, strict=True))
     return Opened([table], [])
 
 
 def _add(tables: dict[Any, Table], part: Part, sheet: _Sheet) -> None:
     layout, separator, rows = sheet
     names = tuple(column.name.casefold() for column in layout.columns)
-    alike = (names, separator, zone_in_notes(layout.notes), frozenset(units_in_notes(layout.notes)))
+    alike = (
+        names,
+        separator,
+        part.hidden,
+        zone_in_notes(layout.notes),
+        frozenset(units_in_notes(layout.notes)),
+    )
     table = tables.setdefault(alike, Table(layout, separator))
-    table.add(part, layout.first_row, itertools.islice(rows, layout.first_row, None))
+    table.add(part, layout, itertools.islice(rows, layout.first_row, None))
 
 
 def _sheets(name: str, content: bytes, headers: _Headers) -> Iterator[tuple[Part, _Sheet | None]]:
     if is_workbook(content):
-        for title, cells in sheets_of(name, content):
-            yield Part(name, title), _sheet_of_cells(name, cells)
+        for part, cells in sheets_of(name, content):
+            yield part, _sheet_of_cells(name, cells)
+    elif content.startswith(b"PAR1"):
+        rows = parquet_rows(name, content)
+        yield Part(name), _Sheet(Layout(columns_of([next(rows) or [""]]), [], 0), TYPED, rows)
     elif is_web_page(text := to_utf8(content)):
         yield Part(name), _sheet_of_cells(name, rows_of_page(name, text.decode(errors="replace")))
+    elif DOCUMENT.match(text):
+        tables = Document(name, text).tables()
+        found = [(Part(name, title), _Sheet(layout, TYPED, rows)) for title, layout, rows in tables]
+        yield from found or [(Part(name), None)]
     else:
         yield Part(name), _text_sheet(name, text, headers)
 
@@ -124,7 +153,8 @@ def _text_sheet(name: str, content: bytes, headers: _Headers, unwrap: bool = Tru
             reader = _reader(head, best)
             list(itertools.islice(reader, fits[best].first_row))
             headers.clear()
-            headers[b"".join(lines[: reader.line_num])] = fits[best], best
+            if any(column.labels for column in fits[best].columns):
+                headers[b"".join(lines[: reader.line_num])] = fits[best], best
             return _Sheet(fits[best], best, _checked_rows(name, content, best))
         if unwrap and head.startswith(b'"'):
             unwrap = False

@@ -12,7 +12,7 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.history.reading.hints import Filter, Findings
 from windstore_env.history.reading.stage1_bytes.decoding import garblings
-from windstore_env.history.reading.stage2_table.layout import Column, Layout
+from windstore_env.history.reading.stage2_table.layout import Column, Layout, Row
 from windstore_env.history.reading.text.cells import Cells, clean, key, listed, quoted
 from windstore_env.history.reading.text.numbers import is_missing, is_number
 
@@ -23,6 +23,7 @@ MAX_CELLS = 150_000_000
 _CHUNK_ROWS = 500
 _SAMPLE_ROWS = 200
 EXACT, NO_MATCH = 2, 99
+TYPED = "typed"  # In place of a separator, for formats that spell numbers in one way only.
 
 
 class Part(NamedTuple):
@@ -30,9 +31,12 @@ class Part(NamedTuple):
 
     file: str
     sheet: str = ""
+    hidden: bool = False
 
     def __str__(self) -> str:
-        return f"{self.file}, sheet {quoted(self.sheet)}" if self.sheet else self.file
+        return (
+            f"{self.file}, {'hidden ' * self.hidden}sheet {quoted(self.sheet)}" if self.sheet else self.file
+        )
 
 
 class Table:
@@ -44,12 +48,14 @@ class Table:
     def __init__(self, layout: Layout, separator: str) -> None:
         self.columns, self.notes, self.separator = layout.columns, layout.notes, separator
         self.parts: list[Part] = []
+        self.part_notes: list[list[Row]] = []
         self._chunks: list[list[str]] = [[] for _ in self.columns]
         self._cells: dict[int, Cells] = {}
         self._starts = [0]
         self._first_rows: list[int] = []
         self._overlong: list[int] = []
         self._kept: Array | None = None
+        self._taken: tuple[Table, Array] | None = None
 
     def __len__(self) -> int:
         return self._starts[-1] if self._kept is None else len(self._kept)
@@ -72,7 +78,7 @@ class Table:
     def _rows(self) -> Array:
         return np.arange(len(self)) if self._kept is None else self._kept
 
-    def add(self, part: Part, first_row: int, rows: Iterator[Sequence[str]]) -> None:
+    def add(self, part: Part, layout: Layout, rows: Iterator[Sequence[str]]) -> None:
         width, count = len(self.columns), self._starts[-1]
         while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
             if count + len(chunk) > min(MAX_ROWS, MAX_CELLS // width):
@@ -89,14 +95,17 @@ class Table:
                 chunks.append("\0".join(cells))
             count += len(chunk)
         self.parts.append(part)
-        self._first_rows.append(first_row)
+        self.part_notes.append(layout.notes)
+        self._first_rows.append(layout.first_row)
         self._starts.append(count)
 
     def cells(self, column: Column) -> Cells:
         if column.position not in self._cells:
-            chunks = self._chunks[column.position]
-            cells = Cells.of(itertools.chain.from_iterable(chunk.split("\0") for chunk in chunks))
-            self._cells[column.position] = cells if self._kept is None else cells.take(self._kept)
+            if self._taken:
+                self._cells[column.position] = self._taken[0].cells(column).take(self._taken[1])
+            else:
+                chunks = (chunk.split("\0") for chunk in self._chunks[column.position])
+                self._cells[column.position] = Cells.of(itertools.chain.from_iterable(chunks))
         return self._cells[column.position]
 
     def sample(self, column: Column) -> list[str]:
@@ -118,13 +127,13 @@ class Table:
         passing: dict[str, Array] = {}
         refusals = {}
         for each in filters:
-            title, cells, exact = self._filtered_column(each.column)
+            title, cells, exact = self.labels(each.column)
             if cells is None:
                 continue
             wanted = clean(each.value).casefold()
             rows = cells.test(lambda text, wanted=wanted: text.casefold() == wanted)  # type: ignore[misc]
             if rows.any():
-                findings.filters_used.add(each)
+                findings.used.add(each)
                 findings.notes.append(f"Only rows where {title} is {quoted(each.value)}.")
             elif exact or each.firm:
                 refusals[title] = (
@@ -135,22 +144,32 @@ class Table:
                 continue
             passing[title] = passing.get(title, False) | rows
         findings.refusals += [refusal for title, refusal in refusals.items() if not passing[title].any()]
-        if not passing:
-            return self
+        return self.take(np.flatnonzero(np.all([*passing.values()], axis=0))) if passing else self
+
+    def take(self, rows: Array) -> "Table":
         kept = copy.copy(self)
-        kept._cells, kept._kept = {}, np.flatnonzero(np.all([*passing.values()], axis=0))
+        kept._cells = {}
+        kept._kept = self._rows[rows]
+        kept._taken = self, rows
         return kept
 
-    def _filtered_column(self, name: str) -> tuple[str, Cells | None, bool]:
+    def append(self, name: str, cells: Cells) -> None:
+        """A further column, for rows that were taken from a table."""
+        self.columns = [*self.columns, Column(len(self._chunks), (name,), (name,))]
+        self._chunks = [*self._chunks, ["\0".join(cells.texts)]]
+        self._cells[self.columns[-1].position] = cells
+
+    def labels(self, name: str) -> tuple[str, Cells | None, bool]:
+        """The title and cells of the column that tells rows apart, and whether `name` is its whole name."""
         rank, columns = matching_columns(self.columns, name)
-        if rank > EXACT and key(name) in Part._fields:
+        if rank > EXACT and key(name) in ("file", "sheet"):
             texts = [getattr(part, key(name)).rpartition("/")[2] for part in self.parts]
             return key(name), Cells(texts, self.part_of_row) if any(texts) else None, True
         if len(columns) > 1:
             columns = [column for column in columns if not self.holds_numbers(column)]
         if len(columns) > 1:
             raise InputError(
-                f"--where {name} fits several columns of {self.name}: {listed(c.title for c in columns)}."
+                f"{quoted(name)} fits several columns of {self.name}: {listed(c.title for c in columns)}."
             )
         return (columns[0].title, self.cells(columns[0]), rank <= EXACT) if columns else (name, None, False)
 

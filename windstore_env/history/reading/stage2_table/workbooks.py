@@ -9,7 +9,7 @@ from typing import Any
 
 from windstore_env.core.errors import InputError
 from windstore_env.history.reading.stage1_bytes.sources import is_zip
-from windstore_env.history.reading.stage2_table.table import MAX_COLUMNS
+from windstore_env.history.reading.stage2_table.table import MAX_COLUMNS, Part
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 # A sheet is laid out in full up to its farthest cell, however little it holds.
@@ -24,8 +24,8 @@ def is_web_page(content: bytes) -> bool:
     return bool(re.match(rb"\s*<(?:!doctype html|html|head|meta|body|table)", content[:200], re.IGNORECASE))
 
 
-def sheets_of(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]]:
-    from python_calamine import CalamineWorkbook
+def sheets_of(name: str, content: bytes) -> Iterator[tuple[Part, list[list[Any]]]]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     if is_zip(content):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -33,9 +33,9 @@ def sheets_of(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]
                 raise InputError(f"{name} has a cell far outside any table: delete it, or save as CSV.")
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for title in workbook.sheet_names:
-            if cells := workbook.get_sheet_by_name(title).to_python(skip_empty_area=False):
-                yield title, cells
+        for sheet in workbook.sheets_metadata:
+            if cells := workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False):
+                yield Part(name, sheet.name, sheet.visible != SheetVisibleEnum.Visible), cells
     except (KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
     except BaseException as error:  # A panic of the Rust parser is not an Exception.

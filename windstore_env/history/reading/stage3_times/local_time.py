@@ -45,10 +45,11 @@ class _Placing(NamedTuple):
 
 
 def to_utc(
-    table: Table, timeline: Timeline, valued: Array, edge: str, hints: Hints, findings: Findings
+    table: Table, timeline: Timeline, values: Array, edge: str, hints: Hints, findings: Findings
 ) -> Instants:
     rows = np.flatnonzero(timeline.valid)
-    wall = timeline.day * DAY_S + timeline.second
+    valued = ~np.isnan(values)
+    wall = timeline.wall
     seconds, exists, names = wall.copy(), timeline.valid, set()
     groups = _rows_by_zone(table, timeline, rows, hints, findings)
     for zone, chosen in groups:
@@ -56,7 +57,7 @@ def to_utc(
             zone = _summer_time_or_not(table, zone, wall[chosen[valued[chosen]]] - (edge == "end"), findings)
         renumbered = _with_hour_25_placed(table, timeline, chosen[valued[chosen]], zone, edge, findings)
         placing = _best_placing(table, renumbered, chosen, valued[chosen], zone, edge)
-        _check_spring(table, chosen[placing.skipped & valued[chosen]], placing, zone, findings)
+        _check_spring(table, chosen, values[chosen], placing, zone, hints, findings)
         if len(groups) == 1:
             _check_autumn(table, chosen[placing.ambiguous & valued[chosen]], placing, zone, findings)
         seconds[chosen], exists[chosen] = placing.seconds, ~placing.skipped
@@ -77,24 +78,24 @@ def _rows_by_zone(
                 f"{table.place(chosen[0])} names the unknown time zone {quoted(label)}. Give --tz."
             )
         if zone is None:
-            zone = _zone_of_column(table, timeline, hints, findings)
+            zone = _zone_of_column(table, timeline, timeline.wall[chosen], hints, findings)
         elif zone.winter and len(named) > 1:
             # Beside CEST, CET can only mean winter time.
             zone = zone.winter
         else:
-            zone = _reconciled(
-                table, zone, hints, findings, binding=isinstance(zone.rules, datetime.timezone)
-            )
+            binding = isinstance(zone.rules, datetime.timezone)
+            zone = _reconciled(table, zone, timeline.wall[chosen], hints, findings, binding)
         groups.append((zone, chosen))
     return groups
 
 
-def _zone_of_column(table: Table, timeline: Timeline, hints: Hints, findings: Findings) -> Zone:
+def _zone_of_column(table: Table, timeline: Timeline, wall: Array, hints: Hints, findings: Findings) -> Zone:
     headings = [time_columns.heading(column) for column in reversed(timeline.columns)]
     named = next(filter(None, map(zone_within, headings)), None)
     if stated := named or zone_in_notes(table.notes, headings[0]):
-        return _reconciled(table, stated, hints, findings, binding=named == UTC)
+        return _reconciled(table, stated, wall, hints, findings, binding=named == UTC)
     if hints.tz:
+        findings.used.add("tz")
         return zone_given(hints.tz)
     if not hints.is_history:
         raise InputError(
@@ -108,18 +109,22 @@ def _zone_of_column(table: Table, timeline: Timeline, hints: Hints, findings: Fi
     return UTC
 
 
-def _reconciled(table: Table, stated: Zone, hints: Hints, findings: Findings, binding: bool) -> Zone:
+def _reconciled(
+    table: Table, stated: Zone, wall: Array, hints: Hints, findings: Findings, binding: bool
+) -> Zone:
     """A file's own zone stands, unless `--tz` is for this file alone or says which CET is meant."""
     if not hints.tz:
         return stated
     given = zone_given(hints.tz)
     winter = datetime.datetime(2020, 7 if stated.name.startswith("Australia") else 1, 15)
     refines = stated.winter and given.rules.utcoffset(winter) == stated.rules.utcoffset(winter)
-    if not binding and (refines or "tz" in hints.firm):
-        return given
-    if given.name != stated.name:
-        said = f"{table.name} states its own clock, so --tz {hints.tz} was not applied to it."
-        (findings.doubts if "tz" in hints.firm else findings.notes).append(said)
+    obeyed = not binding and (refines or "tz" in hints.firm)
+    if obeyed or (np.array(_offsets(wall, given)) == _offsets(wall, stated)[0]).any(axis=0).all():
+        findings.used.add("tz")
+        return given if obeyed else stated
+    said = f"{table.name} states its own clock, {stated.name}, so --tz {hints.tz} was not applied to it."
+    (findings.notes if binding and "tz" not in hints.firm else findings.doubts).append(said)
+    findings.tz_unused[said] = binding
     return stated
 
 
@@ -211,7 +216,7 @@ def _placed(
     if ambiguous.any():
         part, marked = table.part_of_row[rows], timeline.repeated[rows]
         # A mark on other hours too means something else, such as summer time.
-        marks_tell = not (marked & ~ambiguous).any()
+        marks_tell = not (marked & valued & ~ambiguous).any()
         for each, changing in set(zip(part[ambiguous].tolist(), day[ambiguous].tolist(), strict=True)):
             chosen = np.flatnonzero(ambiguous & (part == each) & (day == changing))
             if marks_tell and marked[chosen].any():
@@ -240,16 +245,24 @@ def _direction(wall: Array) -> float:
     return float(steps.sum() / max(np.count_nonzero(steps), 1))
 
 
-def _check_spring(table: Table, skipped: Array, placing: _Placing, zone: Zone, findings: Findings) -> None:
-    if not len(skipped):
+def _check_spring(
+    table: Table, rows: Array, values: Array, placing: _Placing, zone: Zone, hints: Hints, findings: Findings
+) -> None:
+    """Files with the same rows for every day fill the skipped hour with zeros or with its neighbours."""
+    skipped = placing.skipped & ~np.isnan(values)
+    if not skipped.any():
         return
-    said = f"{table.place(skipped[0])} has a value at a time that {zone.name} skips in spring"
-    if not placing.second_pass.any():
+    hours = placing.seconds // HOUR_S
+    near = ~placing.skipped & np.isin(hours, hours[skipped, None] + np.arange(-2, 3))
+    is_filler = hints.filler or np.isin(values[skipped], [0, *values[near]]).all()
+    said = f"{table.place(rows[skipped][0])} has a value at a time that {zone.name} skips in spring"
+    remedy = "If the file's clock never changes, give its offset, such as --tz UTC+1"
+    if not is_filler and not placing.second_pass.any():
         raise InputError(
-            f"{said}. If the file's clock never changes, give its offset, such as --tz UTC+1; "
-            "if its times end their intervals, give --stamps end; if the row is filler, delete it."
+            f"{said}. {remedy}; if its times end their intervals, give --stamps end; "
+            "if the row is filler, give --filler drop."
         )
-    findings.doubts.append(f"{said}: it was left out.")
+    (findings.notes if hints.filler else findings.doubts).append(f"{said}: it was left out. {remedy}.")
 
 
 def _check_autumn(table: Table, repeated: Array, placing: _Placing, zone: Zone, findings: Findings) -> None:

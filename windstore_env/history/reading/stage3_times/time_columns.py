@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 
+import numpy as np
+
 from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.table import Table, without_unit
 from windstore_env.history.reading.text.cells import key, words
@@ -43,6 +45,7 @@ _TIME_NAME = re.compile(
 )
 _OTHER_EVENT = re.compile(
     "creat|publi|updat|issue|modif|revis|lastchang|retriev|download|export|reference|^run|^init"
+    "|last|latest|transact|execut|tradetime|oftrade"
 )
 _DELIVERY = re.compile("deliver|liefer|livraison|lever|entrega")
 
@@ -83,27 +86,29 @@ def _field_columns(table: Table, field: str) -> list[Column]:
     def holds_counts(text: str) -> bool:
         return len(text) <= 20 and any(map(str.isdigit, text)) and not holds_date(text)
 
-    return [column for column in table.columns if is_named(column) and _mostly(table, column, holds_counts)]
+    return [column for column in table.columns if is_named(column) and mostly(table, column, holds_counts)]
 
 
 def date_columns(table: Table) -> list[Column]:
     """The columns that hold dates, with or without times, best first."""
-    columns = [column for column in table.columns if _mostly(table, column, holds_date)]
+    columns = [column for column in table.columns if mostly(table, column, holds_date)]
     return sorted(columns, key=lambda column: rank(table, column))
 
 
 def numbered_date_columns(table: Table) -> list[Column]:
     """Those that may hold dates as numbers, best first."""
     named = [
-        column for column in table.columns if not column.labels or _TIME_NAME.search(key(heading(column)))
+        column
+        for column in table.columns
+        if (_TIME_NAME.search(key(heading(column))) if column.labels else column.position < 2)
     ]
-    columns = [column for column in named if _mostly(table, column, is_number)]
+    columns = [column for column in named if mostly(table, column, is_number)]
     return sorted(columns, key=lambda column: rank(table, column))
 
 
 def time_of_day_columns(table: Table) -> list[Column]:
     """Those that hold times without dates, or numbers of hours, best first."""
-    columns = [column for column in table.columns if _mostly(table, column, holds_time_of_day)]
+    columns = [column for column in table.columns if mostly(table, column, holds_time_of_day)]
     columns = [column for column in columns if len(table.sample(column)) > 1 or len(table) < 3]
     columns += [column for column in _field_columns(table, "hour") if column not in columns]
     return sorted(columns, key=lambda column: rank(table, column))
@@ -115,11 +120,19 @@ def rank(table: Table, column: Column) -> tuple[bool, int, int, bool]:
     labelled = any(parse_stamps(table.sample(column)[:5]).zone)
     clock = 0 if zone == UTC or labelled else 1 if zone else 2
     edge = {"start": 0, None: 1, "end": 2}[marked_edge(column)]
-    name = key(heading(column))
-    return bool(_OTHER_EVENT.search(name)), clock, edge, not _DELIVERY.search(name)
+    return is_other_event(table, column), clock, edge, not _DELIVERY.search(key(heading(column)))
 
 
-def _mostly(table: Table, column: Column, holds: Callable[[str], bool]) -> bool:
+def is_other_event(table: Table, column: Column) -> bool:
+    """Named for a trade or a publication, or at odd minutes with no steady step, as deliveries never are."""
+    seconds = parse_stamps(table.sample(column)[:40]).second
+    seconds = seconds[seconds >= 0]
+    is_odd = len(seconds) > 5 and ((seconds + 1) % 300 > 2).mean() > 0.5
+    is_unsteady = is_odd and np.diff(seconds, 2).astype(bool).mean() > 0.5
+    return bool(is_unsteady or _OTHER_EVENT.search(key(heading(column))))
+
+
+def mostly(table: Table, column: Column, holds: Callable[[str], object]) -> bool:
     """Words are not counted against a column, since footers and subtotals are made of them."""
     texts = [text for text in table.sample(column)[:40] if re.search(r"\d", text) and not is_missing(text)]
-    return bool(texts) and 2 * sum(map(holds, texts)) >= len(texts)
+    return bool(texts) and 2 * len(list(filter(holds, texts))) >= len(texts)

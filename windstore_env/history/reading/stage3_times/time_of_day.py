@@ -1,6 +1,7 @@
 """Times of day that stand apart from their dates: clock times, numbered hours and periods."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,20 +24,56 @@ from windstore_env.history.reading.text.numbers import parse_numbers
 from windstore_env.history.reading.text.stamps import DAY_S, HOUR_S, parse_stamps
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
-_HOUR_AND_QUARTER = re.compile(r"H(\d\d?)Q([1-4])", re.IGNORECASE)
+_PART_OF_HOUR = re.compile(r"(\d\d?)(?:a|(b|x))?(?:[ _]?(?:qh?([1-4])|hh([12])))?", re.IGNORECASE)
+_COUNT = re.compile(r"(?:[^\W\d]+ ?)?(\d{1,3})(?:[.,]0+| ?[a-z*]+\d?)?", re.IGNORECASE)
 
 
-def with_best_time_of_day(table: Table, dates: list[Timeline], hints: Hints) -> Timeline | None:
+def times_of_day(table: Table, dates: Timeline) -> list[Column]:
+    """The columns that may complete these dates: by their names, or else one that counts through each day."""
+    named = time_columns.time_of_day_columns(table) or [time_columns.field_column(table, "period")]
+    columns = list(filter(None, named))
+    if not all(time_columns.is_other_event(table, column) for column in columns):
+        return columns
+    a_day = {}
+    for column, counts in _counts(table):
+        days, numbers = np.divmod(np.unique((dates.day * 1000 + counts)[dates.valid & (counts >= 0)]), 1000)
+        _, first, size = np.unique(days, return_index=True, return_counts=True)
+        if 3 * np.sum((size >= 23) & (numbers[first + size - 1] <= size + 1)) >= max(len(size), 1):
+            a_day[column] = size.max()
+    return [max(a_day, key=a_day.__getitem__)] if a_day else columns
+
+
+def proves_ends(table: Table, timeline: Timeline) -> bool:
+    """Whether period n is stamped n steps into its day. With short steps, its clock may be another."""
+    gaps = np.diff(np.unique(timeline.wall[timeline.valid]))
+    step = int(np.median(gaps)) if len(gaps) else DAY_S
+    for column, counts in _counts(table) if step <= HOUR_S else ():
+        late = (timeline.second - counts * step) % (HOUR_S if step < HOUR_S else DAY_S)
+        is_named = step < HOUR_S and column == time_columns.field_column(table, "period")
+        is_period = is_named or DAY_S <= counts.max() * step <= DAY_S + HOUR_S
+        if is_period and counts.all() and np.mean(((late == 0) & (counts > 0))[timeline.valid]) > 0.9:
+            return True
+    return False
+
+
+def _counts(table: Table) -> Iterator[tuple[Column, Array]]:
+    """The columns of small whole numbers, which may have a word or a mark, with -1 for other cells."""
+    for column in (each for each in table.columns if time_columns.mostly(table, each, _COUNT.fullmatch)):
+        matches = map(_COUNT.fullmatch, table.cells(column).texts)
+        yield column, np.array([int(each[1]) if each else -1 for each in matches])[table.cells(column).codes]
+
+
+def with_best_time_of_day(
+    table: Table, dates: list[Timeline], times: list[Column], hints: Hints
+) -> Timeline | None:
     """The best date and time of day, unless they are on different clocks: then days change at another row."""
-    times = time_columns.time_of_day_columns(table)
-    times = times or list(filter(None, [time_columns.field_column(table, "period")]))
 
     def one_for_each_clock(columns: list[Column]) -> list[int]:
         zones = [time_columns.stated_zone(table, column) for column in columns]
         return [zones.index(zone) for zone in dict.fromkeys(zones)]
 
     def turns(timeline: Timeline) -> int:
-        steps = np.diff((timeline.day * DAY_S + timeline.second)[timeline.valid])
+        steps = np.diff(timeline.wall[timeline.valid])
         return int(min((steps < 0).sum(), (steps > 0).sum()))
 
     pairs = [
@@ -54,11 +91,13 @@ def _with_time_of_day(table: Table, dates: Timeline, column: Column, hints: Hint
         # A date is written once for its whole day.
         day = day[np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))]
     columns, cells = (*dates.columns, column), table.cells(column)
-    quarters = [_HOUR_AND_QUARTER.fullmatch(text) for text in cells.texts]
-    if 2 * sum(map(bool, quarters)) > len(quarters):
-        counts = np.array([4 * (int(each[1]) - 1) + int(each[2]) if each else -1 for each in quarters])
-        return _with_periods(table, columns, day, counts[cells.codes])
-    texts, numbers = cells.texts, parse_numbers(cells.texts).values
+    # As in "Hour 3", or in "POS_00_04" for a block of hours.
+    texts = [re.sub(r"^[^\W\d]+ ?(?=\d)", "", re.sub(r"(\d)_(\d)", r"\1 - \2", text)) for text in cells.texts]
+    cells = cells._replace(texts=texts)
+    parts = list(map(_PART_OF_HOUR.fullmatch, texts))
+    if any(each and (each[3] or each[4]) for each in parts):
+        return _with_parts_of_hours(columns, day, parts, cells.codes)
+    numbers = parse_numbers(texts).values
     dated = numbers[np.unique(cells.codes[day != NO_DAY])]
     known = dated[np.isfinite(dated)]
     if 2 * len(known) > len(dated):
@@ -70,7 +109,8 @@ def _with_time_of_day(table: Table, dates: Timeline, column: Column, hints: Hint
         if top > 300:
             clock = np.where((counts >= 0) & (counts % 100 < 60), counts // 100 * 60 + counts % 100, -1)
             return plain_timeline(columns, day, clock * 60, "")
-        if top > 25 or column not in time_columns.time_of_day_columns(table):
+        is_marked = any(each and each[2] for each in parts)
+        if top > 25 or not (is_marked or column in time_columns.time_of_day_columns(table)):
             return _with_periods(table, columns, day, counts)
         if not (known % 1).any():
             # However they are spelled, such as 1.0, these are numbers of hours.
@@ -84,6 +124,19 @@ def _with_time_of_day(table: Table, dates: Timeline, column: Column, hints: Hint
     return with_hour_numbers(table, timeline, hints) if timeline.counted else timeline
 
 
+def _with_parts_of_hours(
+    columns: tuple[Column, ...], day: Array, parts: list[re.Match[str] | None], codes: Array
+) -> Timeline:
+    """Labels such as 3, 3B, 3Q2 and 3Bhh1: the hour, its second pass in autumn, its quarter or its half."""
+    numbers = [[int(each[group] or 0) for group in (1, 3, 4)] if each else [-1, 0, 0] for each in parts]
+    hour, quarter, half = np.array(numbers)[codes].T
+    repeated = np.array([bool(each and each[2]) for each in parts])[codes]
+    length = np.select([quarter > 0, half > 0], [HOUR_S // 4, HOUR_S // 2], HOUR_S)
+    second = (hour - hour[hour >= 0].all()) * HOUR_S + np.maximum(quarter + half - 1, 0) * length
+    timeline = plain_timeline(columns, day, np.where((hour >= 0) & (hour <= 25), second, -1), "")
+    return replace(timeline, repeated=repeated, length=length, edge="start", counted=True)
+
+
 def _with_periods(table: Table, columns: tuple[Column, ...], day: Array, counts: Array) -> Timeline:
     numbered = counts[(counts >= 0) & (day != NO_DAY)]
     last = int(numbered.max(initial=0))
@@ -93,10 +146,16 @@ def _with_periods(table: Table, columns: tuple[Column, ...], day: Array, counts:
             f"{table.name} numbers {quoted(columns[-1].title)} up to {last}, which is no whole day, so "
             "the length of a period is unknown. Export whole days."
         )
-    step = DAY_S // per_day
+    # A market may have moved to shorter periods: until then, its whole days have fewer.
+    days, day_of_row = np.unique(day, return_inverse=True)
+    last_of_day = np.zeros(len(days), np.int64)
+    np.maximum.at(last_of_day, day_of_row, np.where(day != NO_DAY, counts, 0))
+    is_whole = np.bincount(day_of_row) >= last_of_day - 1
+    so_far = np.maximum.accumulate(np.where(is_whole, last_of_day, last))
+    step = DAY_S // np.array([_periods_a_day(each) or per_day for each in so_far.tolist()])[day_of_row]
     timeline = plain_timeline(columns, day, np.where(counts >= 0, counts * step, -1), "")
     edge = "end" if numbered.min() else "start"
-    return replace(timeline, length=np.full(len(day), step), edge=edge, counted=True)
+    return replace(timeline, length=step, edge=edge, counted=True)
 
 
 def _periods_a_day(last: int) -> int | None:

@@ -1,6 +1,6 @@
 """The time of each row on the file's own clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Timeline:
         return (self.day != NO_DAY) & (self.second >= 0)
 
     @property
+    def wall(self) -> Array:
+        return self.day * DAY_S + self.second
+
+    @property
     def has_times_of_day(self) -> bool:
         seconds = self.second[self.valid]
         return bool((seconds != seconds[:1]).any())
@@ -37,6 +41,10 @@ class Timeline:
     @property
     def title(self) -> str:
         return " + ".join(column.title for column in self.columns)
+
+    def take(self, rows: Array) -> "Timeline":
+        by_row = ("day", "second", "zone", "repeated", "length")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_row})
 
 
 def stamped_timeline(columns: tuple[Column, ...], day: Array, stamps: Stamps) -> Timeline:

@@ -1,5 +1,6 @@
 """Choosing among a table's columns of dates and times, and reading its timeline from them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,8 @@ from windstore_env.core.errors import InputError
 from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.table import Table, matching_columns
-from windstore_env.history.reading.stage3_times import time_columns
+from windstore_env.history.reading.stage3_times import time_columns, time_of_day
 from windstore_env.history.reading.stage3_times.dates import NO_DAY, days_of, settle_days
-from windstore_env.history.reading.stage3_times.time_of_day import with_best_time_of_day, with_hour_numbers
 from windstore_env.history.reading.stage3_times.timeline import (
     Timeline,
     counts_in,
@@ -76,13 +76,22 @@ def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
     chosen = matching_columns(candidates, hints.time)[1] if hints.time else []
     if "time" in hints.firm and len(chosen) != 1:
         raise InputError(f"--time {hints.time} fits no single column of dates in {table.name}.")
-    dates_alone = []
+    period = matching_columns(table.columns, hints.period)[1] if hints.period else []
+    clock = matching_columns(time_columns.time_of_day_columns(table), hints.time)[1] if hints.time else []
+    findings.used |= {option for option, fit in (("time", chosen + clock), ("period", period)) if fit}
+    dates_alone: list[Timeline] = []
     for column in chosen or candidates:
         timeline = _from_column(table, column, hints, findings)
         if timeline and timeline.has_times_of_day:
+            is_doubtful = not chosen and time_columns.is_other_event(table, column)
+            if period or (is_doubtful and dates_alone and time_of_day.times_of_day(table, dates_alone[0])):
+                continue
             if not chosen:
                 _refuse_rival(table, timeline, dated, hints)
-            return with_hour_numbers(table, timeline, hints) if timeline.counted else timeline
+            if is_doubtful and len(dated) > 1:
+                said = f"{table.name}: {quoted(column.title)} may not be the time of delivery."
+                findings.doubts.append(f"{said} Name that with --time COLUMN or --period COLUMN.")
+            return time_of_day.with_hour_numbers(table, timeline, hints) if timeline.counted else timeline
         dates_alone += [timeline] if timeline else []
     days = [len(np.unique(each.day)) for each in dates_alone]
     # Those with far fewer days tell the week, the month or the day of the export.
@@ -90,10 +99,12 @@ def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
     dates = next(iter(dates_alone), None) or _from_fields(table)
     if dates is None:
         names = listed(column.title for column in table.columns)
-        raise InputError(f"{table.name} has no column of dates or times that can be read. It has: {names}.")
+        lack = "dates alone, as numbered periods need" if period else "dates or times that can be read"
+        raise InputError(f"{table.name} has no column of {lack}. It has: {names}.")
     for rival in dates_alone[1:]:
         _refuse_rival_date(table, dates, rival)
-    return with_best_time_of_day(table, dates_alone or [dates], hints) or dates
+    times = period or clock or time_of_day.times_of_day(table, dates)
+    return time_of_day.with_best_time_of_day(table, dates_alone or [dates], times, hints) or dates
 
 
 def _from_column(table: Table, column: Column, hints: Hints, findings: Findings) -> Timeline | None:
@@ -133,6 +144,11 @@ def _from_fields(table: Table) -> Timeline | None:
     columns = tuple(
         filter(None, (time_columns.field_column(table, name) for name in ("year", "month", "day")))
     )
+    if len(columns) < 3:
+        # Without names that we know, a column of years is followed by the months and the days.
+        firsts = ["".join(table.sample(column)[:1]) for column in table.columns]
+        years = [at for at, text in enumerate(firsts) if re.fullmatch(r"(?:19|20)\d\d", text)]
+        columns = tuple(table.columns[years[0] : years[0] + 3]) if years else ()
     if len(columns) < 3:
         return None
     date = np.column_stack([counts_in(table.cells(column)) for column in columns])

@@ -9,7 +9,7 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
-from windstore_env.history.reading.stage2_table.table import Table
+from windstore_env.history.reading.stage2_table.table import TYPED, Table
 from windstore_env.history.reading.stage3_times.timeline import Timeline
 from windstore_env.history.reading.text import units
 from windstore_env.history.reading.text.cells import Cells, key, listed, quoted
@@ -43,7 +43,7 @@ def read_values(
     numbers = parse_numbers(timed.texts)
     settled = numbers.with_decimal(_decimal_mark(table, column, timed, numbers, hints, findings))
     unit = _unit(table, column, rows, numbers.units, kind, hints, findings)
-    too_large = np.abs(settled) > MAX_MAGNITUDE / unit.factor
+    too_large = np.abs(settled) > MAX_MAGNITUDE / abs(unit.factor * hints.scale)
     for bad, fault in ((numbers.unreadable, "is no number"), (too_large, "is too large to be real")):
         if bad.any():
             row = rows[bad[timed.codes]][0]
@@ -98,6 +98,8 @@ def _decimal_mark(
     """The mark for texts such as 1.234, from the rest of the column or else from the other columns."""
     open_marks = set(numbers.unsettled.tolist()) - {""}
     if not open_marks:
+        return "."
+    if table.separator == TYPED and open_marks | numbers.marks == {"."} and "decimal" not in hints.firm:
         return "."
     if len(numbers.marks) != 1 and hints.decimal:
         return DECIMAL_MARKS[hints.decimal]

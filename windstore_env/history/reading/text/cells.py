@@ -33,8 +33,7 @@ class Cells(NamedTuple):
         return self.texts[self.codes[row]]
 
     def take(self, rows: Array) -> "Cells":
-        """`rows` are in order, without repeats."""
-        if len(rows) == len(self.codes):
+        if np.array_equal(rows, np.arange(len(self.codes))):
             return self
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         return Cells([self.texts[code] for code in used.tolist()], codes)

@@ -40,7 +40,7 @@ _REGIONS = (
 )
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]) ?(\d\d?)(?::?([0-5]\d))?")
 _UTC_IN_TEXT = re.compile(r"(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?(?P<pair> ?/ ?(?:utc|gmt)? ?[+-]\d)?")
-_ZONE_KEYS = {"timezone", "datatimezone", "tz", "zeitzone", "utcoffset"}
+_ZONE_KEYS = {"timezone", "datatimezone", "tz", "zeitzone", "utcoffset", "utcoffsetseconds", "gmtoffset"}
 _STATEMENT = r"(?:^|[^\w ] *|all )(?:{})\W+(?:(?:are|is|given|shown|in) )*\W*([^,;]{{1,40}})"
 
 
@@ -107,11 +107,17 @@ def zone_in_notes(notes: Sequence[Sequence[str]], column: str = "") -> Zone | No
             return zone
     if "local" in words(column):
         return None
+    keyed: dict[bool, Zone] = {}
     for row, below in zip(notes, [*notes[1:], ()], strict=False):
-        for index in (index for index, cell in enumerate(row) if is_zone_key(cell)):
+        for index, name in ((index, key(cell)) for index, cell in enumerate(row)):
             for value in (*row[index + 1 : index + 2], *below[index : index + 1]):
-                if zone := zone_named(f"+{value}" if value.isdecimal() else value):
-                    return zone
+                if name.endswith("offsetseconds") and re.fullmatch(r"[+-]?[0-5]?[0-9]{1,4}", value):
+                    value = fixed(int(value)).name
+                if is_zone_key(name) and (zone := zone_named(f"+{value}" if value.isdecimal() else value)):
+                    keyed.setdefault("offset" in name, zone)
+    if keyed:
+        # Beside an offset, a region tells only where the site lies.
+        return keyed[max(keyed)]
     statement = re.compile(_STATEMENT.format("(?:data )?time ?zone|zeitzone|times?|time ?stamps|hours"), re.I)
     phrases = [phrase for line in lines for phrase in statement.findall(line)]
     # A phrase with a date in it tells when the file was made.

@@ -1,0 +1,151 @@
+"""The tables in JSON and XML: lists of records or of rows, parallel arrays, and values keyed by time."""
+
+import datetime
+import itertools
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+from windstore_env.core.errors import InputError
+from windstore_env.history.reading.stage2_table.layout import Column, Layout
+from windstore_env.history.reading.stage2_table.table import MAX_COLUMNS
+
+MAX_DEPTH = 32
+MAX_VALUES = 20_000_000
+DOCUMENT = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[\]{]|<[?!]|<[^<>]+>\s*<)')
+
+
+class Document:
+    """Its records are flat: the keys that lead to a text are joined by tabs."""
+
+    def __init__(self, name: str, content: bytes) -> None:
+        self.name = name
+        self.values_left = MAX_VALUES
+        self.records: dict[str, list[dict[str, str]]] = defaultdict(list)
+        self.notes: list[list[str]] = []
+        kind = "XML" if content.lstrip().startswith(b"<") else "JSON"
+        if b"<!DOCTYPE" in content and kind == "XML":
+            raise InputError(f"{name} has a DOCTYPE, whose entities are never expanded: remove it.")
+        self._spend(sum(map(content.count, b",<[{")))
+        text = content.replace(b"\\u0000", b"\\u0020").decode(errors="replace").strip()
+        try:
+            tree = self._xml(ElementTree.fromstring(text), "", 0) if kind == "XML" else _json(text)
+            self._visit({"": tree}, "", {}, 0)
+        except InputError:
+            raise
+        except RecursionError:
+            self._spend(0, depth=MAX_DEPTH + 1)
+        except (ElementTree.ParseError, ValueError, OverflowError) as error:
+            raise InputError(f"{name} is damaged {kind} ({error}): download it again.") from None
+
+    def tables(self) -> Iterator[tuple[str, Layout, Iterator[Any]]]:
+        for title, records in self.records.items():
+            names = list(dict.fromkeys(itertools.chain.from_iterable(records)))
+            self._spend(len(names) * len(records) - sum(map(len, records)), width=len(names))
+            labels = [tuple(filter(None, name.split("\t"))) for name in names]
+            layout = Layout([Column(index, each, each) for index, each in enumerate(labels)], self.notes, 0)
+            columns = ([record.get(name, "") for record in records] for name in names)
+            yield " ".join(title.split()), layout, zip(*columns, strict=True)
+
+    def _spend(self, values: int, depth: int = 0, width: int = 0) -> None:
+        self.values_left -= values
+        if self.values_left < 0 or depth > MAX_DEPTH or max(width, len(self.records)) > MAX_COLUMNS:
+            limits = f"{MAX_VALUES:,} values, {MAX_COLUMNS:,} names or {MAX_DEPTH} levels"
+            raise InputError(f"{self.name} is past the limit of {limits}: export less, or export a table.")
+
+    def _visit(self, node: dict[str, Any], path: str, above: dict[str, str], depth: int) -> None:
+        """A record also has the fields of those that hold it. The document's own fields are notes."""
+        fields = dict(self._flat(node, "", depth))
+        lists = {name: fields.pop(name) for name, value in list(fields.items()) if type(value) is list}
+        record = above | fields if depth else {}
+        self._add(path, record)
+        for name, text in fields.items() if lists and len(self.notes) < 200 else ():
+            if re.search("unit|currenc|zone|offset", name, re.IGNORECASE):
+                leaf = name.rpartition("\t")[2]
+                self.notes += [[leaf, text[:100]], [f"{leaf} in {text[:100]}"]]
+        arrays: dict[int, dict[str, Iterator[str]]] = defaultdict(dict)
+        # Rows without keys may have their names in a list beside them.
+        header = next((items for name, items in lists.items() if name.endswith(("columns", "fields"))), [])
+        for name, items in lists.items():
+            if not any(isinstance(item, dict | list) for item in items):
+                arrays[len(items)][name] = map(str, items)
+            for item in (item for item in items if isinstance(item, dict | list)):
+                if isinstance(item, list):
+                    self._spend(0, width=len(item))
+                    keys = header if len(header) == len(item) else ("\t" * at for at in range(len(item)))
+                    item = dict(zip(map(str, keys), item, strict=True))
+                self._visit(item, f"{path} {name}", record, depth + 1)
+        for length, columns in arrays.items():
+            for cells in zip(*columns.values(), strict=True):
+                self._add(f"{path} {length} values", record | dict(zip(columns, cells, strict=True)))
+
+    def _add(self, path: str, record: dict[str, str]) -> None:
+        if record:
+            self.records[path].append(record)
+            self._spend(len(record))
+
+    def _flat(self, node: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+        self._spend(0, depth, len(node))
+        for key, value in node.items():
+            if type(value) is not str and isinstance(value := _regular(key, value), dict):
+                yield from self._flat(value, f"{prefix}{key}\t", depth + 1)
+            else:
+                yield prefix + key, value
+
+    def _xml(self, element: ElementTree.Element, curve: str, depth: int) -> Any:
+        if not len(element):
+            return (element.text or "").strip() or element.attrib or ""
+        self._spend(0, depth)
+        curve = element.findtext("{*}curveType", curve).strip()
+        children = defaultdict(list)
+        for child in element:
+            children[child.tag.rpartition("}")[2]].append(self._xml(child, curve, depth + 1))
+        node: dict[str, Any] = dict(element.attrib)
+        for tag, each in children.items():
+            node[tag] = each if len(each) > 1 or tag in ("TimeSeries", "Period") else each[0]
+        if unit := node.get("price_Measure_Unit.name"):
+            node["unit"] = f"{node.get('currency_Unit.name', '')}/{unit}"
+        if unit := node.get("quantity_Measure_Unit.name"):
+            node["uom"] = str(unit).replace("MAW", "MW").replace("KWT", "kW")
+        if "Point" in node:
+            node["Point"] = list(self._timed(children["Point"], node.pop("timeInterval", {}), node, curve))
+        return node
+
+    def _timed(self, points: list[Any], interval: Any, period: Any, curve: str) -> Iterator[dict[str, Any]]:
+        """The points of IEC 62325, as ENTSO-E writes it. In a curve A03 each holds until the next."""
+        try:
+            start, end = (datetime.datetime.fromisoformat(interval[edge]) for edge in ("start", "end"))
+            ((count, unit),) = re.findall(r"^PT([1-9]\d*)([MH])$", period["resolution"])
+            step = datetime.timedelta(minutes=int(count) * (60 if unit == "H" else 1))
+            positions = [*(int(point["position"]) for point in points), (end - start) // step + 1]
+        except (KeyError, TypeError, ValueError):
+            raise ValueError("a period needs an interval, positions, and steps of minutes or hours") from None
+        if positions[0] < 1 or positions != sorted(set(positions)):
+            raise ValueError(f"the period from {start} has a position outside it or out of order")
+        for point, (position, following) in zip(points, itertools.pairwise(positions), strict=True):
+            held = range(position, following if curve == "A03" else position + 1)
+            self._spend(10 * len(held))  # Counted before they are made, as each becomes a whole row.
+            for each in held:
+                yield point | {"time": f"{start + (each - 1) * step}/{start + each * step}"}
+
+
+def _json(text: str) -> Any:
+    """Numbers stay as they are written. Records a line, as in JSON Lines, become a list."""
+    lines = re.sub(r"\}\s*[\r\n]\{", "},{", text)
+    documents = json.loads(f"[{lines}]", parse_float=str, parse_int=str, parse_constant=str)
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _regular(name: str, node: Any) -> Any:
+    """Values by time become records, values by row number an array, and named arrays a dict of them."""
+    if isinstance(node, dict) and node and all(re.match(r"\d{4}-?\d\d-?\d\d", key) for key in node):
+        return [{"time": at} | (each if type(each) is dict else {name: each}) for at, each in node.items()]
+    if isinstance(node, dict):
+        return list(node.values()) if "0" in node and "1" in node else node
+    if isinstance(node, list) and all(type(each) is dict and set(each) == {"name", "data"} for each in node):
+        named = {str(each["name"]): each["data"] for each in node}
+        return named if len(named) == len(node) else node
+    return node if isinstance(node, list) else str(node)
