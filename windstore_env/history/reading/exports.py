@@ -54,9 +54,7 @@ def import_history(sources: Mapping[str, Source], step: np.timedelta64 | None = 
     spans = [_span(history[name]) for name in sources if name not in RESERVE_COLUMNS] or [(0, len(history))]
     first, end = max(span[0] for span in spans), min(span[1] for span in spans)
     if first >= end:
-        periods = "; ".join(
-            f"{name} from {each['first']} to {each['last']}" for name, each in accounts.items()
-        )
+        periods = "; ".join(f"{name} from {its['first']} to {its['last']}" for name, its in accounts.items())
         raise InputError(f"The files have no hour in common: {periods}. Export the same period from each.")
     currencies = {currency for reading in readings.values() for currency in reading.currencies}
     if len(currencies) > 1:
@@ -105,12 +103,21 @@ class _Export:
     def read(self, name: str, source: Source, findings: Findings) -> Reading:
         kept = {whole: whole.where(source.hints.where, findings) for whole in self.tables}
         stacks = {whole: stack for whole in kept if (stack := stacked(kept[whole], source.column))}
-        if not any(kept.values()):
+        columns = {whole: stack.columns[-1:] for whole, stack in stacks.items()}
+        columns = columns or (self._columns(source) if any(kept.values()) else {})
+        if not any(kept[whole] for whole in columns):
             raise InputError(next(iter(findings.refusals), f"No row of {source.files} passes every --where."))
-        columns = {whole: stack.columns[-1] for whole, stack in stacks.items()} or self._columns(source)
         selections = []
         for whole in main_tables([whole for whole in columns if len(kept[whole])], findings):
             table = stacks.get(whole, kept[whole])
+            if len(columns[whole]) > 1:
+                titles = [column.title for column in columns[whole]]
+                if len(set(titles)) < len(titles):
+                    titles = [f"#{column.position + 1}" for column in columns[whole]]
+                raise InputError(
+                    f"{quoted(source.column)} fits several columns of {table.name}. "
+                    f"Name one of: {listed(titles)}."
+                )
             hints = replace(source.hints, period=table.columns[-2].title) if stacks else source.hints
             alike = (stacks.get(whole, whole), hints)
             if alike not in self._timelines:
@@ -120,9 +127,7 @@ class _Export:
             findings.notes += of_times.notes
             findings.doubts += of_times.doubts
             findings.used |= of_times.used
-            selections.append(Selection(table, timeline, columns[whole]))
-        if not selections:
-            raise InputError(next(iter(findings.refusals), f"No row of {source.files} passes every --where."))
+            selections.append(Selection(table, timeline, columns[whole][0]))
         # A document's other lists are no news.
         files = {part.file for whole in columns for part in whole.parts if whole.separator == TYPED}
         lacking = [each.name for each in kept if each not in columns and each.parts[0].file not in files]
@@ -135,31 +140,19 @@ class _Export:
             raise InputError(f"{quoted(selections[0].column.title)} of {source.files} holds no values.")
         return reading
 
-    def _columns(self, source: Source) -> dict[Table, Column]:
+    def _columns(self, source: Source) -> dict[Table, list[Column]]:
         matches = {table: matching_columns(table.columns, source.column) for table in self.tables}
         best = max(min(rank for rank, _ in matches.values()), EXACT)
         chosen = {}
         for table, (rank, columns) in matches.items():
             if not columns or (best == EXACT and rank > EXACT + 1):
                 continue
-            columns = [column for column in columns if table.holds_numbers(column)] or columns
-            if len(columns) > 1:
-                titles = [column.title for column in columns]
-                if len(set(titles)) < len(titles):
-                    titles = [f"#{column.position + 1}" for column in columns]
-                raise InputError(
-                    f"{quoted(source.column)} fits several columns of {table.name}. "
-                    f"Name one of: {listed(titles)}."
-                )
-            chosen[table] = columns[0]
+            chosen[table] = [column for column in columns if table.holds_numbers(column)] or columns
         if not chosen:
             names = listed((column.title for table in self.tables for column in table.columns), 40)
-            lack = (
-                f"has no column {quoted(source.column)}"
-                if source.column
-                else "needs a column, as FILE:COLUMN"
-            )
-            raise InputError(f"{source.files} {lack}. It has: {names}.")
+            lack = f"has no column {quoted(source.column)}" if source.column else "needs a column"
+            remedy = "Give one as FILE:COLUMN, or FILE alone if they are the periods of a day."
+            raise InputError(f"{source.files} {lack}. It has: {names}. {remedy}")
         return chosen
 
 

@@ -114,6 +114,11 @@ def test_a_documents_own_fields_give_the_clock_and_the_units(file):
     assert_reads(imported(file, json.dumps(document), "wind", "wind_speed"), "2021-01-01T00", [10, 5])
 
 
+def test_a_summary_beside_the_series_is_left_out(file):
+    document = {"entries": RECORDS, "blocks": [{"start": ISO[0], "price": {"min": 1, "max": 2}}]}
+    assert_reads(imported(file, json.dumps(document)), FIRST, EXPECTED, doubts=1)
+
+
 def test_series_are_told_apart_by_the_fields_above_them(file):
     other = [record | {"price": 9} for record in RECORDS]
     content = json.dumps([{"area": "A", "unit": "ct/kWh", "values": RECORDS}, {"area": "B", "values": other}])

@@ -79,6 +79,15 @@ def test_a_period_beside_the_times_shows_which_edge_they_mark(file, minutes, zon
     assert_reads(result, f"{instants('2021-06-09T22', 4, minutes)[3]:%FT%R}", values(len(stamps))[3:])
 
 
+@pytest.mark.parametrize("is_end", [False, True])
+def test_a_range_beside_the_times_shows_it_too(file, is_end):
+    times = instants("2021-06-09T22", 7, 15, BERLIN)
+    stamps = [
+        f"{(t + is_end * 15 * MINUTE).astimezone(datetime.UTC)},{t:%R} - {t + 15 * MINUTE:%R}" for t in times
+    ]
+    assert_reads(imported(file, table("time,Okres,price", stamps), step="native"), "2021-06-09T22", values(7))
+
+
 @pytest.mark.parametrize("minutes", [5, 30])
 def test_a_trading_day_from_one_step_past_the_hour_is_asked_about(file, minutes):
     count = 1440 // minutes

@@ -1,6 +1,5 @@
 """The tables in JSON and XML: lists of records or of rows, parallel arrays, and values keyed by time."""
 
-import datetime
 import itertools
 import json
 import re
@@ -9,13 +8,17 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
+
 from windstore_env.core.errors import InputError
 from windstore_env.history.reading.stage2_table.layout import Column, Layout
 from windstore_env.history.reading.stage2_table.table import MAX_COLUMNS
+from windstore_env.history.times import format_times
 
 MAX_DEPTH = 32
 MAX_VALUES = 20_000_000
-DOCUMENT = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[\]{]|<[?!]|<[^<>]+>\s*<)')
+_UTC = re.compile(r"^(\d{4}-\d\d-\d\dT\d\d:\d\d)(?::00)?Z$")
+DOCUMENT = re.compile(rb'(?:(?://|/\*|```).*\n)?\s*(?:\{\s*["}]|\[\s*[\[\]{]|<[?!]|<[^<>]+>\s*<)')
 
 
 class Document:
@@ -32,7 +35,7 @@ class Document:
         self._spend(sum(map(content.count, b",<[{")))
         text = content.replace(b"\\u0000", b"\\u0020").decode(errors="replace").strip()
         try:
-            tree = self._xml(ElementTree.fromstring(text), "", 0) if kind == "XML" else _json(text)
+            tree = self._xml(ElementTree.fromstring(text), 0) if kind == "XML" else _json(text)
             self._visit({"": tree}, "", {}, 0)
         except InputError:
             raise
@@ -45,7 +48,7 @@ class Document:
         for title, records in self.records.items():
             names = list(dict.fromkeys(itertools.chain.from_iterable(records)))
             self._spend(len(names) * len(records) - sum(map(len, records)), width=len(names))
-            labels = [tuple(filter(None, name.split("\t"))) for name in names]
+            labels = [tuple(re.findall(r"[^\t]+", re.sub(r"^#\d+$", "", name))) for name in names]
             layout = Layout([Column(index, each, each) for index, each in enumerate(labels)], self.notes, 0)
             columns = ([record.get(name, "") for record in records] for name in names)
             yield " ".join(title.split()), layout, zip(*columns, strict=True)
@@ -61,31 +64,33 @@ class Document:
         fields = dict(self._flat(node, "", depth))
         lists = {name: fields.pop(name) for name, value in list(fields.items()) if type(value) is list}
         record = above | fields if depth else {}
-        self._add(path, record)
+        self._add(path, record, [{}] if record else [])
         for name, text in fields.items() if lists and len(self.notes) < 200 else ():
             if re.search("unit|currenc|zone|offset", name, re.IGNORECASE):
                 leaf = name.rpartition("\t")[2]
                 self.notes += [[leaf, text[:100]], [f"{leaf} in {text[:100]}"]]
         arrays: dict[int, dict[str, Iterator[str]]] = defaultdict(dict)
         # Rows without keys may have their names in a list beside them.
-        header = next((items for name, items in lists.items() if name.endswith(("columns", "fields"))), [])
+        header = next((items for name, items in lists.items() if name.endswith(("columns", "fields"))), ())
         for name, items in lists.items():
             if not any(isinstance(item, dict | list) for item in items):
                 arrays[len(items)][name] = map(str, items)
+            elif all(type(item) is dict and set(map(type, item.values())) == {str} for item in items):
+                self._add(f"{path} {name}", record, items)
+                continue
             for item in (item for item in items if isinstance(item, dict | list)):
                 if isinstance(item, list):
-                    self._spend(0, width=len(item))
-                    keys = header if len(header) == len(item) else ("\t" * at for at in range(len(item)))
+                    keys = header if len(header) == len(item) else (f"#{at + 1}" for at in range(len(item)))
                     item = dict(zip(map(str, keys), item, strict=True))
                 self._visit(item, f"{path} {name}", record, depth + 1)
         for length, columns in arrays.items():
-            for cells in zip(*columns.values(), strict=True):
-                self._add(f"{path} {length} values", record | dict(zip(columns, cells, strict=True)))
+            rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+            self._add(f"{path} {length} values", record, rows)
 
-    def _add(self, path: str, record: dict[str, str]) -> None:
-        if record:
-            self.records[path].append(record)
-            self._spend(len(record))
+    def _add(self, path: str, shared: dict[str, str], rows: list[dict[str, str]]) -> None:
+        self._spend(len(shared) * len(rows) + sum(map(len, rows)))
+        if rows:
+            self.records[path] += [shared | row for row in rows]
 
     def _flat(self, node: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
         self._spend(0, depth, len(node))
@@ -95,41 +100,46 @@ class Document:
             else:
                 yield prefix + key, value
 
-    def _xml(self, element: ElementTree.Element, curve: str, depth: int) -> Any:
+    def _xml(self, element: ElementTree.Element, depth: int) -> Any:
         if not len(element):
             return (element.text or "").strip() or element.attrib or ""
+        if element.tag.endswith("}Point"):
+            return {leaf.tag.rpartition("}")[2]: (leaf.text or "").strip() for leaf in element}
         self._spend(0, depth)
-        curve = element.findtext("{*}curveType", curve).strip()
         children = defaultdict(list)
         for child in element:
-            children[child.tag.rpartition("}")[2]].append(self._xml(child, curve, depth + 1))
+            children[child.tag.rpartition("}")[2]].append(self._xml(child, depth + 1))
         node: dict[str, Any] = dict(element.attrib)
         for tag, each in children.items():
-            node[tag] = each if len(each) > 1 or tag in ("TimeSeries", "Period") else each[0]
+            node[tag] = each if len(each) > 1 or tag in ("TimeSeries", "Period", "Point") else each[0]
         if unit := node.get("price_Measure_Unit.name"):
             node["unit"] = f"{node.get('currency_Unit.name', '')}/{unit}"
         if unit := node.get("quantity_Measure_Unit.name"):
             node["uom"] = str(unit).replace("MAW", "MW").replace("KWT", "kW")
-        if "Point" in node:
-            node["Point"] = list(self._timed(children["Point"], node.pop("timeInterval", {}), node, curve))
+        for period in (each for each in node.get("Period", ()) if "Point" in each):
+            period["Point"] = list(self._timed(period, node.get("curveType")))
         return node
 
-    def _timed(self, points: list[Any], interval: Any, period: Any, curve: str) -> Iterator[dict[str, Any]]:
+    def _timed(self, period: Any, curve: str | None) -> Iterator[dict[str, Any]]:
         """The points of IEC 62325, as ENTSO-E writes it. In a curve A03 each holds until the next."""
         try:
-            start, end = (datetime.datetime.fromisoformat(interval[edge]) for edge in ("start", "end"))
+            interval = period.pop("timeInterval")
+            start, end = (np.datetime64(_UTC.findall(interval[edge])[0]) for edge in ("start", "end"))
             ((count, unit),) = re.findall(r"^PT([1-9]\d*)([MH])$", period["resolution"])
-            step = datetime.timedelta(minutes=int(count) * (60 if unit == "H" else 1))
-            positions = [*(int(point["position"]) for point in points), (end - start) // step + 1]
-        except (KeyError, TypeError, ValueError):
-            raise ValueError("a period needs an interval, positions, and steps of minutes or hours") from None
+            step = np.timedelta64(int(count) * (60 if unit == "H" else 1), "m")
+            positions = [
+                *(int(point["position"]) for point in period["Point"]),
+                int((end - start) // step) + 1,
+            ]
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise ValueError("a period needs times in UTC, positions, steps of minutes or hours") from None
         if positions[0] < 1 or positions != sorted(set(positions)):
             raise ValueError(f"the period from {start} has a position outside it or out of order")
-        for point, (position, following) in zip(points, itertools.pairwise(positions), strict=True):
-            held = range(position, following if curve == "A03" else position + 1)
-            self._spend(10 * len(held))  # Counted before they are made, as each becomes a whole row.
-            for each in held:
-                yield point | {"time": f"{start + (each - 1) * step}/{start + each * step}"}
+        self._spend(10 * positions[-1])  # Counted before they are made, as each becomes a whole row.
+        edges = format_times(start + step * np.arange(positions[-1])).tolist()
+        for point, (position, following) in zip(period["Point"], itertools.pairwise(positions), strict=True):
+            for each in range(position, following if curve == "A03" else position + 1):
+                yield point | {"time": f"{edges[each - 1]}/{edges[each]}"}
 
 
 def _json(text: str) -> Any:

@@ -123,10 +123,9 @@ def _sheets(name: str, content: bytes, headers: _Headers) -> Iterator[tuple[Part
         yield Part(name), _Sheet(Layout(columns_of([next(rows) or [""]]), [], 0), TYPED, rows)
     elif is_web_page(text := to_utf8(content)):
         yield Part(name), _sheet_of_cells(name, rows_of_page(name, text.decode(errors="replace")))
-    elif DOCUMENT.match(text):
-        tables = Document(name, text).tables()
-        found = [(Part(name, title), _Sheet(layout, TYPED, rows)) for title, layout, rows in tables]
-        yield from found or [(Part(name), None)]
+    elif DOCUMENT.match(text) and (document := Document(name, text)).records:
+        for title, layout, rows in document.tables():
+            yield Part(name, title), _Sheet(layout, TYPED, rows)
     else:
         yield Part(name), _text_sheet(name, text, headers)
 

@@ -30,8 +30,8 @@ _COUNT = re.compile(r"(?:[^\W\d]+ ?)?(\d{1,3})(?:[.,]0+| ?[a-z*]+\d?)?", re.IGNO
 
 def times_of_day(table: Table, dates: Timeline) -> list[Column]:
     """The columns that may complete these dates: by their names, or else one that counts through each day."""
-    named = time_columns.time_of_day_columns(table) or [time_columns.field_column(table, "period")]
-    columns = list(filter(None, named))
+    period = time_columns.field_column(table, "period")
+    columns = time_columns.time_of_day_columns(table) or ([period] if period else [])
     if not all(time_columns.is_other_event(table, column) for column in columns):
         return columns
     a_day = {}
@@ -44,16 +44,18 @@ def times_of_day(table: Table, dates: Timeline) -> list[Column]:
 
 
 def proves_ends(table: Table, timeline: Timeline) -> bool:
-    """Whether period n is stamped n steps into its day. With short steps, its clock may be another."""
+    """Whether the times are the ends of the periods beside them. With short steps, the clocks may differ."""
     gaps = np.diff(np.unique(timeline.wall[timeline.valid]))
     step = int(np.median(gaps)) if len(gaps) else DAY_S
-    for column, counts in _counts(table) if step <= HOUR_S else ():
-        late = (timeline.second - counts * step) % (HOUR_S if step < HOUR_S else DAY_S)
+    clocks = map(table.cells, time_columns.time_of_day_columns(table))
+    ends = [parse_stamps(cells.texts).until[cells.codes] for cells in clocks]
+    for column, counts in _counts(table):
         is_named = step < HOUR_S and column == time_columns.field_column(table, "period")
-        is_period = is_named or DAY_S <= counts.max() * step <= DAY_S + HOUR_S
-        if is_period and counts.all() and np.mean(((late == 0) & (counts > 0))[timeline.valid]) > 0.9:
-            return True
-    return False
+        if counts.all() and (is_named or DAY_S <= counts.max() * step <= DAY_S + HOUR_S):
+            ends.append(counts * step)
+    cycle = HOUR_S if step < HOUR_S else DAY_S
+    agree = ((end >= 0) & ((timeline.second - end) % cycle == 0) for end in ends)
+    return step <= HOUR_S and any(each[timeline.valid].mean() > 0.9 for each in agree)
 
 
 def _counts(table: Table) -> Iterator[tuple[Column, Array]]:

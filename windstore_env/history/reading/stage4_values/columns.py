@@ -215,11 +215,7 @@ def _clash_error(selection: Selection, kind: str, rows: Array, second: int, cloc
         return InputError(f"{table.name} has no times of day: name its periods with --period COLUMN.")
     labels = []
     for each in table.columns:
-        if (
-            each != column
-            and each not in timeline.columns
-            and not any(map(holds_date, table.sample(each)[:3]))
-        ):
+        if each not in (column, *timeline.columns) and not any(map(holds_date, table.sample(each)[:3])):
             cells = table.cells(each)
             texts = [text for text in cells.texts if text and text not in each.labels]
             numeric = table.holds_numbers(each)
@@ -229,7 +225,7 @@ def _clash_error(selection: Selection, kind: str, rows: Array, second: int, cloc
     if labels:
         _, _, label, texts = min(labels)
         title = label.title
-        adding = f", or add up their power with --sum {quoted(title)}" * (kind == units.POWER)
+        adding = f", or add them up with --sum {quoted(title)}" * (kind == units.POWER and len(texts) > 1)
         return InputError(
             f"{table.name} has several rows for each time, which differ in {quoted(title)}: {listed(texts)}. "
             f"Choose one with --where {quoted(f'{title}={texts[0]}')}{adding}."
