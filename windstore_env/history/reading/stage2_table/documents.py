@@ -50,8 +50,8 @@ class Document:
             self._spend(len(names) * len(records) - sum(map(len, records)), width=len(names))
             labels = [tuple(re.findall(r"[^\t]+", re.sub(r"^#\d+$", "", name))) for name in names]
             layout = Layout([Column(index, each, each) for index, each in enumerate(labels)], self.notes, 0)
-            columns = ([record.get(name, "") for record in records] for name in names)
-            yield " ".join(title.split()), layout, zip(*columns, strict=True)
+            rows = (tuple(map(record.get, names, itertools.repeat(""))) for record in records)
+            yield " ".join(title.split()), layout, rows
 
     def _spend(self, values: int, depth: int = 0, width: int = 0) -> None:
         self.values_left -= values
@@ -109,6 +109,7 @@ class Document:
         children = defaultdict(list)
         for child in element:
             children[child.tag.rpartition("}")[2]].append(self._xml(child, depth + 1))
+        element.clear()  # The collector would walk the whole tree again and again.
         node: dict[str, Any] = dict(element.attrib)
         for tag, each in children.items():
             node[tag] = each if len(each) > 1 or tag in ("TimeSeries", "Period", "Point") else each[0]
@@ -127,10 +128,8 @@ class Document:
             start, end = (np.datetime64(_UTC.findall(interval[edge])[0]) for edge in ("start", "end"))
             ((count, unit),) = re.findall(r"^PT([1-9]\d*)([MH])$", period["resolution"])
             step = np.timedelta64(int(count) * (60 if unit == "H" else 1), "m")
-            positions = [
-                *(int(point["position"]) for point in period["Point"]),
-                int((end - start) // step) + 1,
-            ]
+            positions = [int(point["position"]) for point in period["Point"]]
+            positions.append(int((end - start) // step) + 1)
         except (AttributeError, LookupError, TypeError, ValueError):
             raise ValueError("a period needs times in UTC, positions, steps of minutes or hours") from None
         if positions[0] < 1 or positions != sorted(set(positions)):
