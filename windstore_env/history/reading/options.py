@@ -1,8 +1,11 @@
 """From the text of `windstore import`'s options to a source for each column of the history."""
 
+import contextlib
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.history.reading.exports import Source
@@ -22,8 +25,18 @@ OPTION_OF = {
     "real_time_price": "real-time",
     "up_price": "up",
     "down_price": "down",
+    "solar_mw": "solar",
+    "solar_forecast_mw": "solar-forecast",
+    "reserve_price": "reserve",
+    "reserve_up_price": "reserve-up",
+    "reserve_down_price": "reserve-down",
 }
-_CHOICES = {"stamps": ["start", "end"], "dates": list(ORDERS), "decimal": list(DECIMAL_MARKS)}
+_CHOICES = {
+    "stamps": ["start", "end"],
+    "dates": list(ORDERS),
+    "decimal": list(DECIMAL_MARKS),
+    "filler": ["drop"],
+}
 
 
 def parse_sources(specs: Mapping[str, str], options: Mapping[str, Sequence[str]]) -> dict[str, Source]:
@@ -60,6 +73,8 @@ def _scoped(option: str, text: str, scopes: Mapping[str, set[str]]) -> tuple[set
     prefix = re.match(r"([^:=]+)[:=]", text)
     if prefix and prefix[1] in OPTION_OF.values() and (option != "where" or prefix[0].endswith(":")):
         raise InputError(f"--{option} {text} is for --{prefix[1]}, which was not given.")
+    if option == "scale":
+        raise InputError(f"--scale takes NAME=FACTOR, such as wind=0.05, not {quoted(text)}.")
     return None, _checked(option, text)
 
 
@@ -77,9 +92,19 @@ def _checked(option: str, value: str) -> str:
     return value
 
 
+def _factor(text: str) -> float:
+    """A number, or a ratio such as 100/8500."""
+    above, slash, below = text.partition("/")
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        if 0 < abs(factor := float(above) / float(below if slash else 1)) < math.inf:
+            return factor
+    raise InputError(f"--scale needs a factor other than 0, such as 0.05 or 100/8500, not {quoted(text)}.")
+
+
 def _hints(name: str, scoped: Mapping[str, Sequence[tuple[set[str] | None, str]]]) -> Hints:
     """What is given for this column alone replaces what is given for all."""
-    values, firm, filters = {}, set(), []
+    values: dict[str, Any] = {}
+    firm, filters = set(), []
     for option, given in scoped.items():
         own = [value for names, value in given if names and name in names]
         common = [value for names, value in given if names is None]
@@ -97,6 +122,7 @@ def _hints(name: str, scoped: Mapping[str, Sequence[tuple[set[str] | None, str]]
         elif own or common:
             values[option] = (own or common)[0]
             firm |= {option} if own else set()
+    values["scale"] = _factor(values.get("scale", "1"))
     return Hints(where=tuple(filters), firm=frozenset(firm), is_history=False, **values)
 
 
