@@ -41,9 +41,23 @@ def tolerance_of(case, name):
     return FITTED_TOLERANCE if is_fitted and name == "observation" else TOLERANCE
 
 
+def with_corrected_bounds(recorded):
+    """On a history, release 1 bounded real wind and prices by ±1e12, so scaling by the bounds flattened them.
+
+    Those bounds are now infinite. So are the ones that follow the period, to give its two parts one space.
+    """
+    names = recorded["observation_names"].item().decode().split()
+    open_ended = (recorded["high"] > 9e11) | np.isin(names, ["hours_left", "periods_left", "seasonal_price"])
+    low = np.where(open_ended, -np.inf, recorded["low"])
+    high = np.where(open_ended, np.inf, recorded["high"])
+    return recorded | {"low": low, "high": high}
+
+
 def assert_same_steps(today, arrays, case):
     """`info` may have gained entries."""
     recorded = arrays[case]
+    if re.search("-(spring|autumn)-", case):
+        recorded = with_corrected_bounds(recorded)
     assert recorded.keys() - today.keys() == set()
     for name, expected in recorded.items():
         assert (today[name].shape, today[name].dtype) == (expected.shape, expected.dtype), name

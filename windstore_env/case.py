@@ -1,7 +1,7 @@
 """From a user's arguments to a problem and the source of its wind and prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -31,6 +31,8 @@ class Trading:
     replay: Replay
     # What the user set before the fit, or None where a saved model stands in for a fit.
     settings: Mapping[str, Any] | None = None
+    # The history was cut where the user's trading starts, and this replays what came before.
+    for_training: bool = field(default=False, metadata={"added": True})
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import gymnasium
 import numpy as np
 
 from windstore_env import spaces
-from windstore_env.case import build_case
 from windstore_env.core.channels import Row
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import SEED_LIMIT, Noise
@@ -15,13 +14,28 @@ from windstore_env.core.ops import FLOATS, Array, Values
 from windstore_env.core.rendering import RENDER_METADATA, Recording
 from windstore_env.core.rollout import not_finite
 from windstore_env.core.scenarios import Scenarios
+from windstore_env.starting import asked_level_mwh, first_state, no_flows
+from windstore_env.windows import OnCase, case_and_windows
 
 # Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
 STEPS_AHEAD = 4096
 _FLOAT32 = np.dtype(np.float32)
 
 
-class WindstoreEnv(gymnasium.Env[Array, Array]):
+class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
+    """What `gymnasium.make` gives.
+
+    Args:
+        model: A problem or its file, in place of the defaults or the fit.
+        history: Real wind and prices. The problem is fitted to those before `trade_from`.
+        part: "trade" replays the history from `trade_from` on, and "train" the steps before it.
+        settings: The problem's parameters. On a history `episode_steps` cuts the traded part short, or
+            makes each episode a random window of the training part.
+
+    Raises:
+        InputError: A keyword is unknown, or cannot be honoured.
+    """
+
     metadata = dict(RENDER_METADATA)  # noqa: RUF012 (Gymnasium declares it on instances)
 
     def __init__(
@@ -31,10 +45,11 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         model: Any = None,
         history: Any = None,
         trade_from: Any = None,
+        *,
+        part: str = "trade",
         **settings: Any,
     ) -> None:
-        self.case = build_case(env_id, settings, model, history, trade_from)
-        self.problem = self.case.problem
+        self.case, self.windows = case_and_windows(env_id, settings, model, history, trade_from, part)
         self.observation_space = spaces.observation_space(self.case)
         self.action_space = spaces.action_space(self.case)
         self.observation_names = tuple(entry.name for entry in self.problem.observed)
@@ -46,26 +61,43 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         self._drawn: tuple[range, Scenarios] | None = None
         self._rows: list[Row] = []
         self._state: Values = ()
-        self._step = self._last_step = self.case.steps
+        self._step = self._last_step = self.windows.steps
+        self._terminates = self.problem.finite_horizon and self.windows.steps == self.case.steps
+        self._no_flows: dict[str, float] = {}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode, with the battery at `options["level_mwh"]` if that is given.
+
+        Returns:
+            The observation, and a step's `info` in which all but the level is zero.
+
+        Raises:
+            InputError: An option is unknown or not valid. Nothing has changed.
+        """
+        problem = self.case.problem
+        level_mwh = asked_level_mwh(problem, options)
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
         self._episode += 1
         if seed is not None or self._seed is None:
             self._seed = int(self.np_random.integers(SEED_LIMIT)) if seed is None else seed % SEED_LIMIT
             self._episode, self._drawn = 0, None
-        self._rows = self._scenario(self._seed, self._episode)
+        if self.windows.last_start:
+            self._rows = self._window(self._seed, self._episode)
+        else:
+            self._rows = self._scenario(self._seed, self._episode)
+        now = self._rows[0]
         self._step = 0
-        self._state = self.problem.initial_state(self._rows[0])
+        self._state = state = first_state(problem, now, level_mwh)
         if self._recording is not None:
             self._recording.clear()
-        return np.array(self.problem.observe(self._state, self._rows[0], FLOATS), _FLOAT32), {}
+        self._no_flows = self._no_flows or no_flows(problem, state, now, FLOATS)
+        return np.array(problem.observe(state, now, FLOATS), _FLOAT32), self._no_flows | problem.levels(state)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        step, problem = self._step, self.problem
+        step, problem = self._step, self.case.problem
         if step == self._last_step:
             raise gymnasium.error.ResetNeeded("The episode is over or has not begun: call reset().")
         action = np.asarray(action)
@@ -84,7 +116,7 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
         observation = np.array(problem.observe(self._state, self._rows[step], FLOATS), _FLOAT32)
         if step < self._last_step:
             return observation, cash, False, False, info
-        return observation, cash, problem.finite_horizon, not problem.finite_horizon, info
+        return observation, cash, self._terminates, not self._terminates, info
 
     def render(self) -> Any:
         return None if self._recording is None else self._recording.frame(0)
@@ -92,10 +124,19 @@ class WindstoreEnv(gymnasium.Env[Array, Array]):
     def _scenario(self, seed: int, episode: int) -> list[Row]:
         if self._drawn is None or episode not in self._drawn[0]:
             # The batches double in size, so that a caller who seeds every episode pays for no others.
-            ahead = range(episode, episode + 1 + min(episode, STEPS_AHEAD // self._last_step))
+            ahead = range(episode, episode + 1 + min(episode, STEPS_AHEAD // self.case.steps))
             self._drawn = ahead, self.case.scenarios(Noise.of(seed, ahead))
         ahead, scenarios = self._drawn
+        if self._last_step < scenarios.steps:
+            scenarios = scenarios.between(0, self._last_step)
         return scenarios.rows_of(episode - ahead.start)
+
+    def _window(self, seed: int, episode: int) -> list[Row]:
+        noise = Noise.of(seed, episode)
+        first = int(self.windows.starts(noise)[0])
+        end = first + self._last_step
+        self._terminates = self.problem.finite_horizon and end == self.case.steps
+        return self.case.scenarios(noise).between(first, end).rows_of(0)
 
 
 def _clipped(action: Array) -> list[float]:

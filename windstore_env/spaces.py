@@ -4,20 +4,18 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from windstore_env.case import Case
-from windstore_env.history.series import MAX_MAGNITUDE
-
-# Room for quantities derived from a history's values, such as a marked-up price.
-_OPEN_END = 1000 * MAX_MAGNITUDE
 
 
 def observation_space(case: Case) -> Box:
     observed = case.problem.observed
-    low, high = np.array([(entry.low, entry.high) for entry in observed]).T
+    low, high = np.array([(entry.low, entry.high) for entry in observed], np.float64).T
     # Gymnasium wants no empty range, which a battery of size zero would give.
     high = np.where(high > low, high, low + 1)
     if case.trading:
         open_ended = [entry.open_ended for entry in observed]
-        low[open_ended], high[open_ended] = -_OPEN_END, _OPEN_END
+        # Bounds read from the replay would give its extremes away, and differ between its parts.
+        low[open_ended] = -np.inf
+        high[open_ended] = np.inf
     return Box(low.astype(np.float32), high.astype(np.float32))
 
 

@@ -1,6 +1,7 @@
-"""Many environments stepped as arrays. Their episodes have one length, so all end together."""
+"""Many environments stepped as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import gymnasium
@@ -9,29 +10,52 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from windstore_env import spaces
-from windstore_env.case import build_case
-from windstore_env.core.errors import InputError, unknown_name
-from windstore_env.core.noise import SEED_LIMIT, Noise
-from windstore_env.core.ops import Array
+from windstore_env.batches import Lockstep, Staggered
+from windstore_env.case import Case
+from windstore_env.core.errors import InputError, checked_count, unknown_name
+from windstore_env.core.noise import SEED_LIMIT, Noise, reserved_seed
+from windstore_env.core.ops import ARRAYS, Array, Value
 from windstore_env.core.rendering import RENDER_METADATA, Recording
-from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import MAX_BATCH_STEPS
+from windstore_env.starting import asked_level_mwh, no_flows
+from windstore_env.stream import Stream, stretch_windows
+from windstore_env.windows import OnCase, Windows, case_and_windows
+
+Seeds = int | Sequence[int | None] | None
 
 
-class WindstoreVectorEnv(VectorEnv):
-    """After `reset(seed=s)`, environment i runs the episodes of a single one seeded with `s + i`."""
+class WindstoreVectorEnv(OnCase, VectorEnv):
+    """What `gymnasium.make_vec` gives. It takes a single environment's keywords, and these:
+
+    Args:
+        env_id: An id, or a case that is already built.
+        autoreset_mode: Any of Gymnasium's.
+        max_episode_steps: Truncate episodes after so many steps.
+        twins: So many neighbours form a group, which shares its wind and prices. After `reset(seed=s)`,
+            group i runs the episodes of a single environment seeded with `s + i`.
+        staggered: Each group joins its first episode at a random step, so they end at different times.
+            The wind and prices are then ones that no score uses.
+
+    Raises:
+        InputError: A keyword is unknown, or cannot be honoured.
+    """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
         self,
-        env_id: str,
+        env_id: str | Case,
         num_envs: int = 1,
         render_mode: str | None = None,
         model: Any = None,
         history: Any = None,
         trade_from: Any = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        part: str = "trade",
+        max_episode_steps: int | None = None,
+        twins: int = 1,
+        staggered: bool = False,
         **settings: Any,
     ) -> None:
         try:
@@ -40,68 +64,101 @@ class WindstoreVectorEnv(VectorEnv):
             modes = [mode.value for mode in AutoresetMode]
             raise unknown_name("autoreset mode", str(autoreset_mode), modes) from None
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.case = build_case(env_id, settings, model, history, trade_from)
-        self.problem = self.case.problem
-        most_envs = MAX_BATCH_STEPS // self.case.steps
-        if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= most_envs:
-            raise InputError(
-                f"num_envs={num_envs} is not valid: with {self.case.steps:,} steps to an episode, "
-                f"give from 1 to {most_envs:,}."
-            )
-        self.num_envs = num_envs = int(num_envs)
+        if not isinstance(staggered, bool | np.bool_):
+            raise InputError(f"staggered={staggered!r} is not valid: give True or False.")
+        if staggered and render_mode is not None:
+            raise InputError("A staggered batch draws no frames: leave out render_mode or staggered.")
+        self.staggered = bool(staggered)
+        if isinstance(env_id, Case):
+            self.case, self.windows = env_id, Windows(env_id.steps)
+        else:
+            self.case, self.windows = case_and_windows(env_id, settings, model, history, trade_from, part)
+        # Gymnasium's time limit also truncates an episode that terminates at that very step.
+        self._ends_at_limit = False
+        if max_episode_steps is not None:
+            limit = checked_count("max_episode_steps", max_episode_steps, 1, SEED_LIMIT)
+            self._ends_at_limit = limit <= self.windows.steps
+            self.windows = self.windows._replace(steps=min(limit, self.windows.steps))
+        self.num_envs = self._checked_size(num_envs)
+        self.twins = checked_count("twins", twins, 1, self.num_envs)
+        if self.num_envs % self.twins:
+            raise InputError(f"twins={twins} does not divide num_envs={num_envs}: give whole groups.")
         self.single_observation_space = spaces.observation_space(self.case)
         self.single_action_space = spaces.action_space(self.case)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_names = tuple(entry.name for entry in self.problem.observed)
         self.render_mode = render_mode
         self._recording = Recording.for_mode(render_mode, self.problem)
-        self._seeds: Array | None = None
-        self._episode = 0
-        self._episodes: Episodes | None = None
+        # In lockstep, each group's seed and the number of its episode.
+        self._noise: Noise | None = None
+        self._episodes: Lockstep | Staggered | None = None
+        self._no_flows: dict[str, Value] = {}
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        if not np.all((options or {}).get("reset_mask", True)):
-            raise InputError("The environments of a batch reset together: leave out reset_mask.")
-        self._episode += 1
-        if seed is not None or self._seeds is None:
-            self._seeds, self._episode = self._spread(seed), 0
-        # Dropped first, so that two batches of scenarios are never held at once.
-        self._episodes = None
-        self._episodes = Episodes(self.problem, self.case.scenarios(Noise.of(self._seeds, self._episode)))
-        if self._recording is not None:
-            self._recording.clear()
-        return self._episodes.observe(), {}
+        """Start new episodes.
+
+        Args:
+            seed: One, or in lockstep a list with a seed or None for each group.
+            options: `level_mwh` is the battery's first level, for all or for each, in these episodes only.
+                `reset_mask` picks the groups of a staggered batch that start their next episode.
+
+        Returns:
+            The observations, and a step's `info` in which all but the level is zero.
+
+        Raises:
+            InputError: A seed or an option is not valid. Nothing has changed.
+        """
+        level_mwh = asked_level_mwh(self.problem, options, self.num_envs)
+        chosen = np.ones(self.num_envs, dtype=bool)
+        is_masked = options is not None and "reset_mask" in options
+        if options and is_masked:
+            chosen = self._checked_mask(options["reset_mask"], seed)
+        if is_masked and seed is None and self._episodes is not None:
+            episodes = self._restart(chosen, level_mwh)
+        else:
+            episodes = self._begin(seed, level_mwh)
+        return episodes.observe(), self._info(self._first_flows(episodes), chosen)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         if self._episodes is None:
             raise gymnasium.error.ResetNeeded("Call reset() before step().")
         terminated, truncated = np.zeros((2, self.num_envs), dtype=bool)
-        if self._episodes.over:
+        waiting = self._episodes.ended
+        if waiting is not None:
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gymnasium.error.ResetNeeded("The episodes are over: call reset().")
-            return self.reset()[0], np.zeros(self.num_envs), terminated, truncated, {}
+            if waiting.all():
+                return self._restart(waiting).observe(), np.zeros(self.num_envs), terminated, truncated, {}
 
         cash, flows = self._episodes.advance(actions)
         if self._recording is not None:
             self._recording.add(flows)
-        if self._episodes.over:
-            (terminated if self.problem.finite_horizon else truncated)[:] = True
-        # Copies, so that a caller who edits `info` cannot reach the state. Gymnasium wants a mask for each.
-        info: dict[str, Any] = {}
-        present = np.ones(self.num_envs, dtype=bool)
-        for name, values in flows.items():
-            is_array = isinstance(values, np.ndarray) and values.shape == present.shape
-            info[name] = values.copy() if is_array else np.full(self.num_envs, values)
-            info[f"_{name}"] = present
+        if waiting is None:
+            info = self._info(flows)
+        else:
+            cash = np.where(waiting, 0.0, cash)
+            info = self._info(flows, ~waiting)
+            self._restart(waiting)
         observations = self._episodes.observe()
-        if self._episodes.over and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            # Gymnasium's own batches give these as an array of objects, one for each environment.
-            last = np.fromiter(observations, dtype=object, count=self.num_envs)
-            info = {"final_obs": last, "_final_obs": present, "final_info": info, "_final_info": present}
-            observations, _ = self.reset()
+        ended = self._episodes.ended
+        if ended is None:
+            return observations, cash, terminated, truncated, info
+
+        terminated = ended & self._episodes.terminal
+        truncated = ended.copy() if self._ends_at_limit else ended & ~terminated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            # Gymnasium's own batches give these as an array of objects, with None where there is none.
+            last = np.full(self.num_envs, None)
+            last[ended] = np.fromiter(observations[ended], dtype=object)
+            final_info = self._info(flows, ended)
+            episodes = self._restart(ended)
+            first = self._first_flows(episodes)
+            info = self._info({name: np.where(ended, first[name], flows[name]) for name in flows})
+            info |= {"final_obs": last, "_final_obs": ended, "final_info": final_info, "_final_info": ended}
+            observations = episodes.observe()
         return observations, cash, terminated, truncated, info
 
     def render(self) -> Any:
@@ -109,12 +166,99 @@ class WindstoreVectorEnv(VectorEnv):
             return None
         return tuple(self._recording.frame(index) for index in range(self.num_envs))
 
-    def _spread(self, seed: int | Sequence[int] | None) -> Array:
+    def _begin(self, seed: Seeds, level_mwh: Value | None) -> Lockstep | Staggered:
+        if self.staggered:
+            stream = Stream(self.case, self.num_envs, self._stream_seed(seed), self.windows, self.twins)
+            self._episodes = Staggered(self.problem, stream, level_mwh)
+            return self._episodes
+        self._noise = groups = self._next_noise(seed)
+        noise = Noise(groups.seeds.repeat(self.twins), groups.episodes.repeat(self.twins))
+        # Dropped first, so that two batches of scenarios are never held at once.
+        self._episodes = None
+        self._episodes = Lockstep(self.case, self.windows, noise, level_mwh)
+        if self._recording is not None:
+            self._recording.clear()
+        return self._episodes
+
+    def _restart(self, chosen: Array, level_mwh: Value | None = None) -> Lockstep | Staggered:
+        if not isinstance(self._episodes, Staggered):
+            return self._begin(None, level_mwh)
+        self._episodes.restart(chosen, level_mwh)
+        return self._episodes
+
+    def _first_flows(self, episodes: Lockstep | Staggered) -> dict[str, Value]:
+        self._no_flows = self._no_flows or no_flows(self.problem, episodes.state, episodes.now, ARRAYS)
+        return self._no_flows | self.problem.levels(episodes.state)
+
+    def _info(self, flows: Mapping[str, Value], present: Array | None = None) -> dict[str, Any]:
+        """Copies, so that a caller who edits them cannot reach the state. Gymnasium wants a mask for each."""
+        if present is None:
+            present = np.ones(self.num_envs, dtype=bool)
+        else:
+            flows = {name: np.where(present, values, 0.0) for name, values in flows.items()}
+        info: dict[str, Any] = {}
+        for name, values in flows.items():
+            is_array = isinstance(values, np.ndarray) and values.shape == present.shape
+            info[name] = values.copy() if is_array else np.full(self.num_envs, values)
+            info[f"_{name}"] = present
+        return info
+
+    def _next_noise(self, seed: Seeds) -> Noise:
+        groups = self.num_envs // self.twins
         if seed is None:
-            return self.np_random.integers(SEED_LIMIT, size=self.num_envs, dtype=np.uint64)
-        if isinstance(seed, int | np.integer):
-            seed = range(int(seed), int(seed) + self.num_envs)
-        if len(seed) != self.num_envs:
-            raise InputError(f"Expected one seed or {self.num_envs} seeds, not {len(seed)}.")
-        super().reset(seed=int(seed[0]))
-        return np.array([int(each) % SEED_LIMIT for each in seed], dtype=np.uint64)
+            if self._noise is None:
+                return Noise.of(self.np_random.integers(SEED_LIMIT, size=groups, dtype=np.uint64), 0)
+            return Noise(self._noise.seeds, self._noise.episodes + 1)
+        seeds: Any = range(int(seed), int(seed) + groups) if isinstance(seed, Integral) else seed
+        is_list = isinstance(seeds, Sequence) or np.ndim(seeds) == 1
+        if not is_list or not all(each is None or isinstance(each, int | np.integer) for each in seeds):
+            raise InputError(f"seed={seed!r:.60} is not valid: give a whole number, or a list of them.")
+        if len(seeds) != groups:
+            raise InputError(f"Expected one seed or {groups} seeds, not {len(seeds)}.")
+        given = [index for index, each in enumerate(seeds) if each is not None]
+        # Those without a seed go on as if none had one.
+        noise = self._next_noise(None)
+        if given:
+            super().reset(seed=int(seeds[given[0]]))
+        seeded = Noise.of(noise.seeds, noise.episodes)
+        seeded.seeds[given] = [int(seeds[index]) % SEED_LIMIT for index in given]
+        seeded.episodes[given] = 0
+        return seeded
+
+    def _stream_seed(self, seed: Seeds) -> int:
+        if seed is None:
+            return reserved_seed("staggered", int(self.np_random.integers(SEED_LIMIT)))
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2 * SEED_LIMIT:
+            raise InputError(f"seed={seed!r:.60} is not valid: give a staggered batch one whole number.")
+        super().reset(seed=int(seed))
+        # One seed gives the episodes of all groups, so a user's own would give all that it scores on.
+        return int(seed) if seed >= SEED_LIMIT else reserved_seed("staggered", int(seed))
+
+    def _checked_size(self, num_envs: int) -> int:
+        if self.staggered:
+            steps = stretch_windows(self.case, self.windows).steps
+        else:
+            # A model's episodes are drawn whole, wherever they are cut.
+            steps = self.windows.steps if self.case.trading else self.case.steps
+        most_envs = MAX_BATCH_STEPS // steps
+        if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= most_envs:
+            raise InputError(
+                f"num_envs={num_envs} is not valid: with {steps:,} steps to an episode, "
+                f"give from 1 to {most_envs:,}."
+            )
+        return int(num_envs)
+
+    def _checked_mask(self, mask: Any, seed: Seeds) -> Array:
+        if np.all(mask):
+            return np.ones(self.num_envs, dtype=bool)
+        if not self.staggered:
+            raise InputError(
+                "The environments of a batch reset together: leave out reset_mask, or give staggered=True."
+            )
+        if seed is not None or self._episodes is None:
+            raise InputError("A first or seeded reset starts all environments: leave out reset_mask.")
+        chosen = np.array(mask)
+        is_mask = chosen.dtype == bool and chosen.shape == (self.num_envs,)
+        if not is_mask or (chosen != chosen[:: self.twins].repeat(self.twins)).any():
+            raise InputError(f"reset_mask is not valid: give {self.num_envs} booleans, alike for twins.")
+        return chosen

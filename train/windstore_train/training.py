@@ -11,6 +11,7 @@ from windstore_env.core.files import check_writable
 from windstore_env.core.noise import checked_seed
 from windstore_env.core.policy import Policy
 from windstore_env.registry import env_id_of
+from windstore_env.windows import refuse_training_part
 from windstore_train.run_folder import RECORD, Run, differences, load_run, read_run, remove_run
 
 
@@ -36,6 +37,7 @@ def train(
     case, folder = case_of(env), Path(out)
     run = Run(case.problem, agent, settings_for(case.problem, agent, settings, tuned), checked_seed(seed))
     run.on_history = on_history
+    refuse_training_part(case)
     if resume and overwrite:
         raise InputError("Choose one of --resume and --overwrite.")
     if (folder / RECORD).exists() and not overwrite:

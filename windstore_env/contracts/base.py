@@ -214,6 +214,9 @@ class ContractMarket(Problem):
     def initial_state(self, now: Row) -> Values:
         return (self.floor_mwh, *[0.0] * self.queue_length)
 
+    def starting_levels_mwh(self) -> tuple[float, float]:
+        return self.floor_mwh, self.floor_mwh + self.usable_mwh
+
     def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
         level, due, *later = state
         level_action = action[-1]

@@ -25,7 +25,7 @@ class Observed(NamedTuple):
     name: str
     low: float
     high: float
-    # Real wind and prices can leave the model's range.
+    # Unbounded on a history, as the range depends on real wind and prices, or on the period replayed.
     open_ended: bool = False
 
 
@@ -82,6 +82,18 @@ class Problem(Parameters):
     @abstractmethod
     def initial_state(self, now: Row) -> Values:
         """The state at reset. Plain floats serve for a batch too."""
+
+    def starting_levels_mwh(self) -> tuple[float, float]:
+        """The lowest and the highest level that `reset` may be asked for."""
+        return 0.0, self.storage_mwh
+
+    def state_with_level(self, now: Row, level_mwh: Value) -> Values:
+        """The state at reset, but for the level. This and `levels` take that to be its first entry."""
+        return (level_mwh, *self.initial_state(now)[1:])
+
+    def levels(self, state: Values) -> dict[str, Value]:
+        """The entries of `info` that are no flows, and so have a value before the first step."""
+        return {"level_mwh": state[0]}
 
     def observe(self, state: Values, now: Row, xp: Ops) -> Values:
         # Unpacking a named tuple would take three times as long.

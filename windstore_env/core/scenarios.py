@@ -39,6 +39,10 @@ class Scenarios:
         rows = zip(*(values[:, index].tolist() for values in self.channels.values()), strict=True)
         return list(map(tuple.__new__, repeat(row_type(tuple(self.channels))), rows))
 
+    def between(self, first_step: int, end_step: int) -> "Scenarios":
+        """These steps, with the row that is observed after them."""
+        return Scenarios({name: values[first_step : end_step + 1] for name, values in self.channels.items()})
+
     def repeated(self, count: int) -> "Scenarios":
         """A single scenario `count` times, as views that take no more memory."""
         shape = self.steps + 1, count

@@ -91,8 +91,9 @@ class DelayedBid(Problem):
     def observed(self) -> tuple[Observed, ...]:
         top_bid_mw = self.capacity_mw + self.overbid_mw
         reach_mwh = top_bid_mw * self.step_hours * (self.steps + 1)
+        from_full_mwh = self.storage_mwh + self.capacity_mw * self.step_hours * self.steps
         return (
-            Observed("balance_mwh", -reach_mwh, reach_mwh),
+            Observed("balance_mwh", -reach_mwh, max(reach_mwh, from_full_mwh)),
             Observed("wind_speed", 0, self.wind.top_speed),
             Observed("wind_mw", 0, self.capacity_mw),
             *(Observed(f"due_mw_{lead}", 0, top_bid_mw) for lead in range(self.delay)),
@@ -107,6 +108,9 @@ class DelayedBid(Problem):
 
     def initial_state(self, now: Row) -> Values:
         return (0.0,) * (1 + self.delay)
+
+    def levels(self, state: Values) -> dict[str, Value]:
+        return {"balance_mwh": state[0], "level_mwh": state[0]}
 
     def observe(self, state: Values, now: Row, xp: Ops) -> Values:
         balance, *pending = state

@@ -13,6 +13,7 @@ from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidato
 
 from windstore_env.core.battery import Battery
 from windstore_env.core.channels import Row
+from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
@@ -171,6 +172,11 @@ class Intraday(Problem):
 
     def initial_state(self, now: Row) -> Values:
         return (self.plant.start_mwh,)
+
+    def starting_levels_mwh(self) -> tuple[float, float]:
+        if self.return_to_start:
+            raise InputError("With return_to_start, set start_level_mwh in place of the option level_mwh.")
+        return self.min_level_mwh, self.storage_mwh
 
     def transition(self, state: Values, now: Row, action: Values, xp: Ops) -> Outcome:
         lowest, highest, _, _, reach, charging, discharging, spread, wear = self.plant

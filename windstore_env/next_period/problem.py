@@ -73,7 +73,7 @@ class NextPeriodBid(Problem):
     def observed(self) -> tuple[Observed, ...]:
         return (
             Observed("level_mwh", 0, self.storage_mwh),
-            Observed("periods_left", 0, self.periods),
+            Observed("periods_left", 0, self.periods, open_ended=True),
             Observed("last_wind_mwh", 0, self.production.max_mwh, open_ended=True),
         )
 

@@ -128,12 +128,12 @@ class WST(Problem):
         outlook = model.outlook(self.outlook_hours).channels() if self.outlook_hours else {}
         return (
             Observed("level_mwh", 0, self.storage_mwh),
-            Observed("hours_left", 0, self.hours),
+            Observed("hours_left", 0, self.hours, open_ended=True),
             Observed("hour_of_day", 0, 23),
             Observed("wind_mw", 0, model.wind_mw.max(), open_ended=True),
             Observed("wind_speed", 0, self.wind.speeds[-1], open_ended=True),
             Observed("price", price[0], price[1], open_ended=True),
-            Observed("seasonal_price", *seasonal),
+            Observed("seasonal_price", seasonal[0], seasonal[1], open_ended=True),
             Observed("price_deviation", deviation[0], deviation[1], open_ended=True),
             Observed("price_scale", 0, 2, open_ended=True),
             *(Observed(name, row.min(), row.max(), open_ended=True) for name, row in outlook.items()),

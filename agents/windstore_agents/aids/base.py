@@ -59,6 +59,7 @@ class ChosenAids:
     ) -> None:
         on, off = family_module("windstore_agents.aids", problem).aids(problem), Aids(problem)
         self.problem = problem
+        self.has_features = features
         self._seeing: Aids = on if features else off
         self._acting: Aids = on if action_map else off
         self._shaping: Aids = on if shaping else off

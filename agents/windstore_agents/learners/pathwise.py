@@ -16,12 +16,12 @@ import torch
 from windstore_agents.learners.learner import Learner, dense_layers
 from windstore_agents.learners.network import Network
 from windstore_agents.learners.settings import PathwiseSettings
-from windstore_agents.learners.stream import Stream, Tick
 from windstore_agents.learners.tensors import TENSORS, as_columns
 from windstore_env.case import Case
 from windstore_env.core.channels import Row
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Values
+from windstore_env.stream import Stream, Tick
 
 Weights = Sequence[torch.Tensor]
 # An update's gradient may be this many times the recent ones': a price spike should not wreck the policy.

@@ -11,11 +11,12 @@ from stable_baselines3.common.utils import set_random_seed
 
 from windstore_agents.learners.learner import Learner, dense_layers
 from windstore_agents.learners.network import Network
-from windstore_agents.learners.sb3_env import StreamVecEnv
 from windstore_agents.learners.settings import PPOSettings, SACSettings, Settings
+from windstore_agents.wrappers import AidedBatch, sb3_vec_env
 from windstore_env.case import Case
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
+from windstore_env.vector_env import WindstoreVectorEnv
 
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
@@ -23,7 +24,8 @@ _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "do
 class _SB3Learner(Learner):
     def __init__(self, case: Case, settings: Settings, seed: int, algorithm: Any, **arguments: Any) -> None:
         super().__init__(case, settings, seed)
-        self._env = StreamVecEnv(case, self.aids, settings.envs, seed)
+        envs = WindstoreVectorEnv(case, settings.envs, staggered=True)
+        self._env = sb3_vec_env(AidedBatch(envs, self.aids))
         torch.manual_seed(reserved_seed("weights", seed))
         # One fused call in place of a dozen small ones for each tensor: the networks are tiny.
         arguments["policy_kwargs"] |= {"net_arch": list(settings.layers)}
@@ -35,7 +37,8 @@ class _SB3Learner(Learner):
     def _train(self, steps: int, stream_seed: int) -> dict[str, float]:
         set_random_seed(stream_seed % 2**32)
         self.model.action_space.seed(stream_seed)
-        self._env.stream_seed, self.model.num_timesteps = stream_seed, self.steps_done
+        self._env.seed(stream_seed)
+        self.model.num_timesteps = self.steps_done
         self.model.set_env(self._env, force_reset=True)
         self.model.learn(steps, log_interval=None, reset_num_timesteps=False)
         logged = self.model.logger.name_to_value

@@ -9,7 +9,7 @@ import gymnasium
 from windstore_agents import ActionMap
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_baselines.solution import Solution
-from windstore_env.case import Case, case_of
+from windstore_env.case import Case
 from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.core.ops import Array
 from windstore_env.core.policy import Policy
@@ -17,6 +17,7 @@ from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import policy_profits
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.registry import env_id_of
+from windstore_env.windows import whole_case_of
 from windstore_train.run_folder import load_run
 
 Policies = Mapping[str, Any] | Iterable[str | Path] | str | Path
@@ -30,7 +31,7 @@ _AIDED = "windstore_agents.aided_policy(env, model)"
 
 def plain_case(env: Any) -> Case:
     """Scoring steps the problem itself, so a wrapper that changes what a policy sees would be skipped."""
-    case, plain = case_of(env), getattr(env, "unwrapped", env)
+    case, plain = whole_case_of(env), getattr(env, "unwrapped", env)
     while env is not plain:
         spaces = [(each.observation_space, each.action_space) for each in (env, env.env)]
         if isinstance(env, _TRANSLATING) or spaces[0] != spaces[1]:

@@ -4,11 +4,11 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
+from gymnasium import wrappers
 
-from every_problem import every_id, make, make_vec
+from every_problem import every_id, make
 from windstore_agents import ActionMap, Features, ShapedReward, aided_policy, with_aids
 from windstore_agents.aids.base import ChosenAids
-from windstore_agents.learners.sb3_env import StreamVecEnv
 from windstore_agents.learners.settings import AGENTS, settings_for
 from windstore_agents.learners.tensors import TENSORS, as_columns
 from windstore_env import InputError
@@ -97,21 +97,6 @@ def test_tuned_settings_ship_and_can_be_overridden(env_id, agent):
     assert changed == tuned.replace(steps=7)
 
 
-@pytest.mark.parametrize(("env_id", "cut"), [("WST-v0", False), ("TwoSettlement-v0", True)])
-def test_the_sb3_adapter_tells_a_time_limit_from_the_end_and_keeps_the_last_observation(env_id, cut):
-    case = make(env_id).unwrapped.case
-    env = StreamVecEnv(case, ChosenAids(case.problem, features=False), 4, seed=0)
-    env.reset()
-    endings = []
-    for _ in range(case.steps):
-        observations, _, dones, infos = env.step(np.ones((4, *env.action_space.shape), np.float32))
-        endings += [(observations[index], infos[index]) for index in np.flatnonzero(dones)]
-    assert len(endings) >= 4
-    for first, info in endings:
-        assert info["TimeLimit.truncated"] == cut
-        assert not np.array_equal(first, info["terminal_observation"])
-
-
 def test_wrappers_in_the_wrong_order_are_refused():
     with pytest.raises(InputError, match="on the outside"):
         ActionMap(Features(make("WST-v0")))
@@ -130,8 +115,30 @@ def test_a_model_trained_without_the_action_map_is_not_scored_behind_it():
     assert aided_policy(env, Wavy(2), action_map=False).predict(observation)[0] in env.action_space
 
 
-def test_a_batch_is_told_how_to_get_the_aids():
-    with pytest.raises(InputError, match="wrappers="):
-        with_aids(make_vec("WST-v0", 2))
-    envs = make_vec("WST-v0", 2, vectorization_mode="sync", wrappers=[with_aids])
-    assert envs.action_space.shape == (2, 1)
+@pytest.mark.parametrize(
+    ("aid", "inner"),
+    [
+        (ShapedReward, lambda env: wrappers.TransformReward(env, lambda cash: cash / 1000)),
+        (ShapedReward, lambda env: wrappers.RecordEpisodeStatistics(wrappers.NormalizeReward(env))),
+        (ShapedReward, ShapedReward),
+        (ActionMap, lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1))),
+        (ActionMap, ActionMap),
+    ],
+)
+def test_an_aid_refuses_a_wrapper_inside_that_changes_its_units(aid, inner):
+    with pytest.raises(InputError, match="on the outside"):
+        aid(inner(make("NextPeriodBid-v0")))
+    Features(inner(make("NextPeriodBid-v0")))
+
+
+def test_a_wrapper_that_only_clips_actions_may_lie_inside():
+    envs = with_aids(wrappers.ClipAction(make("WST-v0"))), with_aids(make("WST-v0"))
+    np.testing.assert_equal(*((env.reset(seed=0), env.step(np.ones(1))) for env in envs))
+
+
+def test_features_have_their_own_names_and_no_bounds_and_reset_has_the_cash():
+    env = with_aids(make("WST-v0"))
+    features, first = env.reset(seed=0)
+    assert len(set(env.get_wrapper_attr("observation_names"))) == len(features)
+    assert np.isinf([env.observation_space.low, env.observation_space.high]).all()
+    assert first.keys() == env.step(np.zeros(1))[4].keys()

@@ -3,8 +3,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from windstore_agents.learners.stream import MAX_STRETCH_STEPS, Stream
 from windstore_env.case import Case
+from windstore_env.stream import MAX_STRETCH_STEPS, Stream
 from windstore_env.wst.problem import WST, Observation
 
 
