@@ -192,15 +192,16 @@ class WindstoreVectorEnv(OnCase, VectorEnv):
 
     def _info(self, flows: Mapping[str, Value], present: Array | None = None) -> dict[str, Any]:
         """Copies, so that a caller who edits them cannot reach the state. Gymnasium wants a mask for each."""
-        if present is None:
-            present = np.ones(self.num_envs, dtype=bool)
-        else:
-            flows = {name: np.where(present, values, 0.0) for name, values in flows.items()}
+        mask = np.ones(self.num_envs, dtype=bool) if present is None else present
         info: dict[str, Any] = {}
         for name, values in flows.items():
-            is_array = isinstance(values, np.ndarray) and values.shape == present.shape
-            info[name] = values.copy() if is_array else np.full(self.num_envs, values)
-            info[f"_{name}"] = present
+            if present is not None:
+                info[name] = np.where(present, values, 0.0)
+            elif isinstance(values, np.ndarray) and values.shape == mask.shape:
+                info[name] = values.copy()
+            else:
+                info[name] = np.full(self.num_envs, values)
+            info[f"_{name}"] = mask
         return info
 
     def _next_noise(self, seed: Seeds) -> Noise:

@@ -33,7 +33,6 @@ class SB3Batch(VecEnv):
         for name in self._info_keys:
             if name not in names:
                 raise unknown_name("info key", name, names)
-        self._always = [name for name in names if name == "cash" or name in self._info_keys]
         return observations
 
     def step_async(self, actions: Array) -> None:
@@ -42,16 +41,22 @@ class SB3Batch(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         dones = terminated | truncated
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for name in self._always:
+        infos: list[dict[str, Any]]
+        if "cash" in info:
+            infos = [{"cash": cash} for cash in info["cash"].tolist()]
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        for name in self._info_keys:
             for each, value in zip(infos, info[name].tolist(), strict=True):
                 each[name] = value
         if dones.any():
             last = info.get("final_obs", observations)
             last_info = info.get("final_info", info)
             names = _entries(last_info)
-            for index in np.flatnonzero(dones).tolist():
-                infos[index] = {name: last_info[name].item(index) for name in names}
+            ended = np.flatnonzero(dones)
+            rows = zip(*(last_info[name].take(ended).tolist() for name in names), strict=True)
+            for index, values in zip(ended.tolist(), rows, strict=True):
+                infos[index] = dict(zip(names, values, strict=True))
                 infos[index]["terminal_observation"] = last[index].copy()
                 infos[index]["TimeLimit.truncated"] = not terminated[index]
             if "final_obs" not in info:

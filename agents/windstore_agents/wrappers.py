@@ -117,6 +117,8 @@ class AidedBatch(VectorWrapper):
         _check_plain_action("with_aids", envs)
         _check_plain_reward("with_aids", envs)
         self.aids = aids
+        # TorchRL looks for it on the outermost layer.
+        self.autoreset_mode = self.metadata["autoreset_mode"]
         self.observation_names = tuple(entry.name for entry in aids.problem.observed)
         if aids.has_features:
             self.single_observation_space = feature_space(aids)
