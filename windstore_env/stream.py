@@ -62,7 +62,7 @@ class Stream:
         self._episodes_drawn = 0
         # Channels that all episodes share, such as the clock or a whole history, are held just once.
         named = case.scenarios(Noise.of(seed, range(2))).channels
-        self._row_type = row_type(tuple(named))
+        self._names = tuple(named)
         channels = list(named.values())
         self._shared = np.array([values.strides[1] == 0 for values in channels])
         self._shared_rows = np.array([values[:, 0] for values in channels], np.float32)[self._shared].T.copy()
@@ -86,7 +86,7 @@ class Stream:
         columns = np.empty((len(self._shared), self._groups), np.float32)
         columns[self._shared] = self._shared_rows[self._running.firsts + self._step].T
         columns[~self._shared] = self._running.rows[np.arange(self._groups), self._step].T
-        return self._row_type._make(self._for_each(columns))
+        return row_type(self._names)._make(self._for_each(columns))
 
     def advance(self) -> None:
         """A stretch that has ended waits at its last row."""

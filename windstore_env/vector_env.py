@@ -113,10 +113,10 @@ class WindstoreVectorEnv(OnCase, VectorEnv):
         """
         level_mwh = asked_level_mwh(self.problem, options, self.num_envs)
         chosen = np.ones(self.num_envs, dtype=bool)
-        is_masked = options is not None and "reset_mask" in options
-        if options and is_masked:
-            chosen = self._checked_mask(options["reset_mask"], seed)
-        if is_masked and seed is None and self._episodes is not None:
+        mask = (options or {}).get("reset_mask")
+        if mask is not None:
+            chosen = self._checked_mask(mask, seed)
+        if mask is not None and seed is None and self._episodes is not None:
             episodes = self._restart(chosen, level_mwh)
         else:
             episodes = self._begin(seed, level_mwh)

@@ -33,7 +33,7 @@ class WindowsOfOne(Scenarios):
     """Windows of one scenario, for stepping. A row is gathered when it is due, so they take no memory."""
 
     def __init__(self, scenario: Scenarios, starts: Array, steps: int) -> None:
-        self._row_type = row_type(tuple(scenario.channels))
+        self._names = tuple(scenario.channels)
         self._columns = [np.ascontiguousarray(values[:, 0]) for values in scenario.channels.values()]
         self._starts = starts
         self.steps = steps
@@ -41,7 +41,7 @@ class WindowsOfOne(Scenarios):
 
     def row(self, step: int) -> Row:
         places = self._starts + step
-        return self._row_type._make([column.take(places) for column in self._columns])
+        return row_type(self._names)._make([column.take(places) for column in self._columns])
 
 
 class OnCase:

@@ -1,5 +1,7 @@
 """The two parts of a history, and episodes that cover some of one."""
 
+import pickle
+
 import gymnasium
 import numpy as np
 import pandas as pd
@@ -98,6 +100,15 @@ def test_staggered_windows_end_at_different_times_and_are_whole_after_the_first(
     assert np.sum(ends, axis=0).tolist() == [3] * 16
     np.testing.assert_array_equal(ends[:10], ends[5:])
     assert np.sum(ends, axis=1).max() < 10
+
+
+@pytest.mark.parametrize("staggered", [False, True])
+def test_a_pickled_batch_of_windows_goes_on_as_the_original(staggered):
+    envs = make("NextPeriodBid", 4, part="train", episode_steps=3, staggered=staggered)
+    envs.reset(seed=0)
+    copy = pickle.loads(pickle.dumps(envs))
+    for _ in range(6):
+        np.testing.assert_equal(copy.step(np.zeros((4, 1))), envs.step(np.zeros((4, 1))))
 
 
 @pytest.mark.parametrize("name", ["WST", "DayAhead"])
