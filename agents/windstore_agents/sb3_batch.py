@@ -66,7 +66,7 @@ class SB3Batch(VecEnv):
     def close(self) -> None:
         self.envs.close()
 
-    def get_images(self) -> Sequence[Array | None]:
+    def get_images(self) -> Sequence[Any]:
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
