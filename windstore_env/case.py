@@ -34,6 +34,8 @@ class Trading:
     replay: Replay
     # What the user set before the fit, or None where a saved model stands in for a fit.
     settings: Mapping[str, Any] | None = None
+    # The history was cut where the user's trading starts, and this replays what came before.
+    for_training: bool = field(default=False, metadata={"added": True})
 
 
 @dataclass(frozen=True)
