@@ -11,7 +11,7 @@ import pytest
 from windstore_baselines import solve
 from windstore_env import InputError
 from windstore_env.core.noise import Noise
-from windstore_env.core.rollout import policy_profits
+from windstore_env.core.rollout import Episodes
 from windstore_eval import backtest, load_result
 from windstore_train import load_run, train
 from windstore_train.run_folder import read_run
@@ -41,7 +41,8 @@ def test_a_result_opens_and_its_history_gives_it_again(folder):
 def test_a_run_earns_what_it_did(run):
     """This also holds each environment's scenarios, dynamics and aids in place."""
     policy = load_run(run)
-    profits = policy_profits(policy.problem, policy, policy.problem.sample(Noise.of(0, np.arange(2))), 1.0)
+    episodes = Episodes(policy.problem, policy.problem.sample(Noise.of(0, np.arange(2))))
+    profits = episodes.dispatch(policy)["profit"].sum(axis=0)
     assert profits == pytest.approx(figures(run.parents[1])["runs"][run.name], rel=1e-4)
 
 

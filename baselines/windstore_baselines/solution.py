@@ -37,6 +37,11 @@ class Solution(ABC):
         """What this earns on each scenario, or for a bound, a figure whose mean no policy can beat."""
 
     @property
+    def shared_stderr(self) -> float:
+        """The sampling error that is the same in all `profits`, so that more scenarios do not lessen it."""
+        return 0.0
+
+    @property
     def value(self) -> float:
         """The expected discounted profit from reset."""
         return self.estimate.value

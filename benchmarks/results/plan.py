@@ -95,7 +95,7 @@ def _score(problem: Problem, runs: Mapping[str, list[Path]], _: Any) -> dict[str
     none, best = (_profits(policy, problem, batches) for policy in (without, optimum))
 
     def share(profits: Array) -> Estimate:
-        estimate = share_captured(profits, none, best)
+        estimate = share_captured(profits, none, best, optimum.shared_stderr)
         assert estimate is not None, "storage adds value on every default problem"
         return estimate
 

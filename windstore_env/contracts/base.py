@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from windstore_env.contracts.market import Market
@@ -258,6 +259,19 @@ class ContractMarket(Problem):
         bid, _ = action
         contract = (bid + 1.0) * (0.5 * self.max_contract_mwh)
         return (*later, contract), contract, forward_price * contract
+
+    def undelivered_cash(self, state: Values, scenarios: Scenarios, discount: float) -> Array:
+        ledger = self.ledger(scenarios)
+        episodes = np.arange(scenarios.count)
+        queue = np.array([np.broadcast_to(contract, scenarios.count) for contract in state[1:]])
+        cash = np.zeros(scenarios.count)
+        steps_to_end = ledger.clock[-1] + 1 - ledger.clock
+        for step in np.flatnonzero((ledger.bidding & (steps_to_end <= self.queue_length)).any(axis=1)):
+            for lead, paid in enumerate(ledger.paid, self.delay):
+                place = lead - steps_to_end[step]
+                queued = ledger.bidding[step] & (place >= 0)
+                cash += discount**step * paid[step] * queued * queue[place.clip(0), episodes]
+        return cash
 
     def action_for(self, contracts_mwh: Values | Array, next_level_mwh: Value) -> Values:
         """The action, before clipping to [-1, 1], for `bids` contracts and a level."""

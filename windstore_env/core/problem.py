@@ -95,6 +95,10 @@ class Problem(Parameters):
         `signed_imbalance_mwh`: what the plant gave beyond its commitment, negative for a shortfall.
         """
 
+    def undelivered_cash(self, state: Values, scenarios: Scenarios, discount: float) -> Value:
+        """What episodes that ended in `state` were paid, discounted, for deliveries after their last step."""
+        return 0.0
+
     @property
     def battery(self) -> Battery:
         return Battery(self.storage_mwh, self.storage_mwh / self.step_hours, self.wear_per_mwh, ideal=True)

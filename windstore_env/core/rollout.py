@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from windstore_env.core.adapted import Playing
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import ARRAYS, Array, Value, Values, stack_columns
 from windstore_env.core.policy import Predictor
@@ -50,9 +51,10 @@ class Episodes:
 
     def play(self, policy: Predictor) -> Iterator[Played]:
         """Every score, validation, backtest, plot and simulated value runs its policy here."""
+        playing = Playing(policy, self.scenarios.count)
         while not self.over:
             observations = self.observe()
-            actions, _ = policy.predict(observations, deterministic=True)
+            actions = playing.actions(observations)
             yield Played(observations, actions, *self.advance(actions))
 
     def profits(self, policy: Predictor, weights: Iterable[float]) -> Array:
@@ -61,6 +63,10 @@ class Episodes:
         for weight, played in zip(weights, self.play(policy), strict=True):
             total += weight * played.cash
         return total
+
+    def undelivered_cash(self, discount: float) -> Value:
+        """Once they are over: what the episodes were paid for contracts that they never delivered."""
+        return self.problem.undelivered_cash(self.state, self.scenarios, discount)
 
     def dispatch(self, policy: Predictor, steps: int | None = None) -> dict[str, Array]:
         """Every entry of `info`, and the cash flow as `profit`, each of shape (steps, count)."""
@@ -73,8 +79,14 @@ class Episodes:
 
 
 def policy_profits(problem: Problem, policy: Predictor, scenarios: Scenarios, discount: float) -> Array:
-    """Each scenario's discounted profit."""
-    return Episodes(problem, scenarios).profits(policy, (discount**step for step in range(scenarios.steps)))
+    """Each scenario's discounted profit.
+
+    A contract that falls due after the last step is void: neither paid nor charged for. So it is nothing to
+    a policy that sees the end coming, and no loss to one that cannot.
+    """
+    episodes = Episodes(problem, scenarios)
+    cash = episodes.profits(policy, (discount**step for step in range(scenarios.steps)))
+    return cash - episodes.undelivered_cash(discount)
 
 
 def response(

@@ -19,6 +19,12 @@ class ExpectedBound(Solution):
     def policy(self) -> Solution:
         """The policy below the bound, which shares each scenario's luck with the policies being scored."""
 
+    @property
+    def shared_stderr(self) -> float:
+        """Both ends of the gap are estimates, from separate draws."""
+        weight = 1 - self.problem.discount**self.problem.steps
+        return weight * float(np.hypot(self.stderr, self.policy.stderr))
+
     def profits(self, scenarios: Scenarios, discount: float) -> Array:
         """The policy's, plus the gap up to the bound, spread evenly over the steps. For the model only."""
         gap_per_step = max(self.value - self.policy.value, 0.0) * (1 - self.problem.discount)

@@ -47,8 +47,7 @@ class PerfectForesight(Solution):
         warn_of_arbitrage(problem)
 
     def profits(self, scenarios: Scenarios, discount: float) -> Array:
-        deliveries, undelivered = deliveries_of(self.problem, scenarios, discount)
-        return self._best(deliveries) + undelivered
+        return self._best(deliveries_of(self.problem, scenarios, discount))
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -57,7 +56,7 @@ class PerfectForesight(Solution):
         longer, price = problem.replace(episode_steps=stretch + settling), problem.market.forward_mean.mean()
         fade, totals = discount**stretch, []
         for scenarios in scenario_batches(longer, self.simulated_steps // stretch, reserved_seed("solve")):
-            deliveries, _ = deliveries_of(longer, scenarios, discount)
+            deliveries = deliveries_of(longer, scenarios, discount)
             total = self._best(Deliveries(*(part[:stretch] for part in deliveries)), np.inf, price * fade)
             if fade > 0:
                 later, start = Deliveries(*(part[settling:] for part in deliveries)), discount**settling
@@ -100,8 +99,8 @@ def average_profit_limit(problem: ContractMarket) -> AverageLimit:
     return AverageLimit(float(market.wind_mean.mean()) * top, bool(sell.max() <= top <= buy.min()))
 
 
-def deliveries_of(problem: ContractMarket, scenarios: Scenarios, discount: float) -> tuple[Deliveries, Array]:
-    """Also what the contracts that fall due after the last step can be paid."""
+def deliveries_of(problem: ContractMarket, scenarios: Scenarios, discount: float) -> Deliveries:
+    """Contracts that would fall due after the last step are left out, as they are from every score."""
     ledger = problem.ledger(scenarios)
     weight = discount ** np.arange(scenarios.steps)[:, None]
     step, column = np.nonzero(ledger.bidding)
@@ -114,8 +113,7 @@ def deliveries_of(problem: ContractMarket, scenarios: Scenarios, discount: float
         offered[first_slot + k, column] = True
     at_steps = ledger.clock * scenarios.count + np.arange(scenarios.count)
     repeats = np.bincount(at_steps.ravel(), minlength=price.size)
-    undelivered = problem.max_contract_mwh * (np.maximum(price, 0) * (repeats == 0).reshape(size)).sum(axis=0)
-    deliveries = Deliveries(
+    return Deliveries(
         wind_mwh=ledger.wind_mwh,
         buy_price=weight * ledger.buy_price,
         sell_price=weight * ledger.sell_price,
@@ -123,4 +121,3 @@ def deliveries_of(problem: ContractMarket, scenarios: Scenarios, discount: float
         cap_mwh=problem.max_contract_mwh * offered.take(at_steps),
         wear=np.broadcast_to(weight * problem.wear_per_mwh, at_steps.shape),
     )
-    return deliveries, undelivered

@@ -81,7 +81,8 @@ def share_chart(result: Result) -> Chart:
 def score_section(result: Result, *charts: Chart) -> Section:
     has_shares = all(score["captured"] is not None for score in result["policies"].values())
     shown = (share_chart(result), *charts) if has_shares else ()
-    return Section("Share of the storage value captured", score_table(result), references(result), *shown)
+    notes = references(result), *result["caveats"]
+    return Section("Share of the storage value captured", score_table(result), *notes, *shown)
 
 
 def _labelled(result: Result, name: str) -> str:

@@ -12,13 +12,14 @@ import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_baselines.solution import Solution
-from windstore_env.core.errors import InputError
+from windstore_env.core.errors import InputError, warn
 from windstore_env.core.noise import checked_seed
 from windstore_env.core.ops import Array
 from windstore_env.core.problem import Problem, scenario_batches
 from windstore_env.core.scenarios import checked_episodes
 from windstore_env.core.statistics import interval_half_width, mean_of, share_captured
 from windstore_env.registry import env_id_of
+from windstore_eval.scoring.horizon import cut_caveats
 from windstore_eval.scoring.policies import (
     Policies,
     can_act,
@@ -59,9 +60,12 @@ def evaluate(
     episodes = episodes or affordable_episodes(problem, everyone)
     best, none, *profits = _common_profits(everyone, problem, episodes, seed, progress)
     scores = {
-        name: {**_score(each, none, best, problem), "kind": "estimate" if can_act(policy) else "bound"}
+        name: _score(policy, each, none, optimum, best)
         for (name, policy), each in zip(named.items(), profits, strict=True)
     }
+    caveats = cut_caveats([problem])
+    for caveat in caveats:
+        warn(caveat)
     return {
         "env": env_id_of(problem),
         "episodes": episodes,
@@ -70,6 +74,7 @@ def evaluate(
         **_reference("optimum", optimum),
         **_reference("no_storage", without),
         "policies": scores,
+        "caveats": caveats,
     }
 
 
@@ -98,16 +103,21 @@ def _common_profits(
     return [np.concatenate(parts[id(policy)]) for policy in policies]
 
 
-def _score(profits: Array, no_storage: Array, optimum: Array, problem: Problem) -> dict[str, float | None]:
+def _score(policy: Any, profits: Array, no_storage: Array, optimum: Solution, best: Array) -> dict[str, Any]:
+    own_stderr = policy.shared_stderr if isinstance(policy, Solution) else 0.0
+    mean = mean_of(profits, own_stderr)
+    # A bound's error cancels in its share of itself.
+    shared_stderrs = () if np.array_equal(profits, best) else (optimum.shared_stderr, own_stderr)
     # With no battery, a gap between the two references is a bound's slack or a grid's error.
-    mean = mean_of(profits)
-    share = share_captured(profits, no_storage, optimum) if problem.storage_mwh else None
+    has_battery = optimum.problem.storage_mwh > 0
+    share = share_captured(profits, no_storage, best, *shared_stderrs) if has_battery else None
     captured, captured_stderr = share or (None, None)
     return {
         "mean": mean.value,
         "stderr": mean.stderr,
         "captured": captured,
         "captured_stderr": captured_stderr,
+        "kind": "estimate" if can_act(policy) else "bound",
     }
 
 

@@ -237,7 +237,9 @@ def _on_model(case: Case, changes: dict[str, Any], method: str, episodes: int | 
     episodes = episodes or affordable_episodes(problem, (policy, foresight, without))
     gains, foreseen, discharged_mwh = [], [], 0.0
     for scenarios in scenario_batches(problem, episodes, seed):
-        record = Episodes(policy.problem, scenarios).dispatch(policy)
+        played = Episodes(policy.problem, scenarios)
+        record = played.dispatch(policy)
+        record["profit"][-1] -= played.undelivered_cash(1.0)
         discharged_mwh += record["discharged_mwh"].sum() / episodes
         gains.append(record["profit"].sum(axis=0) - without.profits(scenarios, 1.0))
         foreseen.append(foresight.profits(scenarios, 1.0) - foresight_without.profits(scenarios, 1.0))

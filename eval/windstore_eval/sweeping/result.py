@@ -11,6 +11,7 @@ from typing import Any
 
 from windstore_env.core.files import write_atomically
 from windstore_env.registry import env_id_of
+from windstore_eval.scoring.horizon import cut_caveats
 from windstore_eval.spreadsheet import as_text
 from windstore_train.sweep_file import Plan, Trial
 
@@ -71,6 +72,10 @@ class SweepResult:
     def failed(self) -> list[Row]:
         return [row for row in self.rows if row.error is not None]
 
+    @property
+    def horizon_caveats(self) -> list[str]:
+        return cut_caveats(row.trial.problem for row in self.rows)
+
     def configurations(self) -> list[Configuration]:
         found: dict[str, Configuration] = {}
         for row in self.rows:
@@ -84,6 +89,7 @@ class SweepResult:
             "env": self.env_id,
             "episodes": self.plan.episodes,
             "scoring_seed": self.plan.scoring_seed,
+            "caveats": self.horizon_caveats,
             "fixed": _as_json(self.plan.fixed),
             "jobs": self.jobs,
             "resumed_jobs": self.resumed_jobs,

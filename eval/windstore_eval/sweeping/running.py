@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from windstore_baselines.catalogue import catalogue_of
-from windstore_env.core.errors import InputError, unknown_name
+from windstore_env.core.errors import InputError, unknown_name, warn
 from windstore_env.core.files import check_writable, read_limited
 from windstore_env.registry import env_id_of
+from windstore_eval.scoring.horizon import cut_caveats
 from windstore_eval.sweeping import score_policy
 from windstore_eval.sweeping.result import Row, SweepResult
 from windstore_train.jobs import Job, Outcome, overall, run_jobs
@@ -29,6 +30,8 @@ def sweep(
     """
     plan, out = read_plan(Path(file)), Path(out)
     _check_methods(plan, file)
+    for caveat in cut_caveats(trial.problem for trial in plan.trials):
+        warn(caveat)
     check_writable(out)
     kept = out / "jobs"
 

@@ -23,6 +23,7 @@ def foresight_by_lp(problem, scenarios, discount):
     ledger, steps = problem.ledger(scenarios), scenarios.steps
     weight, eye = discount ** np.arange(steps), np.eye(steps)
     bids = [(step, k) for step in np.flatnonzero(ledger.bidding[:, 0]) for k in range(problem.bids)]
+    bids = [(step, k) for step, k in bids if step + problem.delay + k < steps]
     delivery = np.array([np.arange(steps) == step + problem.delay + k for step, k in bids]).T
     real_time = [
         0 * weight,
