@@ -15,6 +15,7 @@ from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History, read_history
 from windstore_env.history.on_history import Kind, OnHistory
 from windstore_env.history.times import format_times, parse_hour
+from windstore_env.layers import innermost
 from windstore_env.model_file import load_model
 from windstore_env.registry import env_id_of, problem_class
 
@@ -135,10 +136,20 @@ def case_of(env: Any) -> Case:
     """The case behind an environment, however it is wrapped or batched."""
     if isinstance(env, Problem):
         return Case(env)
-    case = env if isinstance(env, Case) else getattr(getattr(env, "unwrapped", None), "case", None)
-    if not isinstance(case, Case):
+    if isinstance(env, Case):
+        return env
+    plants = innermost(env)
+    cases: list[Any] = [getattr(getattr(each, "unwrapped", None), "case", None) for each in plants]
+    if hasattr(plants[0], "processes"):
+        raise InputError(
+            f"The environments of {type(plants[0]).__name__} are in other processes: give a single one, "
+            "a DummyVecEnv or a SyncVectorEnv, in the same wrappers."
+        )
+    if not all(isinstance(case, Case) for case in cases):
         raise InputError(f"Expected an environment from gymnasium.make('windstore/...'), not {env!r}.")
-    return case
+    if any(case.problem != cases[0].problem for case in cases):
+        raise InputError("These environments have different settings: give one of them.")
+    return cases[0]
 
 
 def placed_case(
@@ -151,7 +162,7 @@ def placed_case(
 
 def _saved(kind: type[Problem], env_id: str, model: str | Path | Problem) -> Problem:
     problem = model if isinstance(model, Problem) else load_model(Path(model))
-    if type(problem) is not kind:
+    if problem_class(env_id_of(problem)) is not kind:
         raise InputError(f"The model was fitted for {env_id_of(problem)}, not for {env_id}.")
     return problem
 

@@ -4,7 +4,7 @@ import importlib
 
 import gymnasium
 
-from windstore_env.core.errors import unknown_name
+from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.core.problem import Problem
 
 NAMESPACE = "windstore"
@@ -40,5 +40,23 @@ def problem_class(env_id: str) -> type[Problem]:
 
 
 def env_id_of(problem: Problem) -> str:
-    target = f"{type(problem).__module__}:{type(problem).__name__}"
-    return next(env_id for env_id, known in PROBLEMS.items() if known == target)
+    """Raises InputError for a subclass that does more than change defaults: no solver would know of it."""
+    ids = {target: env_id for env_id, target in PROBLEMS.items()}
+    lineage = type(problem).__mro__
+    for depth, kind in enumerate(lineage):
+        env_id = ids.get(f"{kind.__module__}:{kind.__name__}")
+        if env_id is None:
+            continue
+        if changed := sorted({name for each in lineage[:depth] for name in _overridden(each, kind)}):
+            raise InputError(
+                f"{type(problem).__name__} has its own {', '.join(changed)}, and the methods of {env_id} "
+                f"would ignore that: use the parameters of {env_id}, or add a problem with its own methods."
+            )
+        return env_id
+    raise InputError(f"{type(problem).__name__} has no environment id: add it to windstore_env.registry.")
+
+
+def _overridden(subclass: type, kind: type) -> list[str]:
+    # Python and pydantic give every class some entries of its own.
+    own = (name for name in vars(subclass) if not name.startswith(("__", "_abc_", "model_")))
+    return [name for name in own if hasattr(kind, name)]

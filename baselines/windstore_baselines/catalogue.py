@@ -37,6 +37,8 @@ class Catalogue:
 
 
 def catalogue_of(problem: Problem) -> Catalogue:
+    # This refuses a subclass with laws of its own.
+    env_id_of(problem)
     return family_module("windstore_baselines", problem).catalogue(problem)
 
 

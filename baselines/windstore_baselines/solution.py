@@ -74,7 +74,7 @@ class Solution(ABC):
         gain, known = mean_of(np.concatenate(gains)), paired_with.estimate if paired_with else Estimate(0, 0)
         return Estimate(known.value + gain.value, float(np.hypot(known.stderr, gain.stderr)))
 
-    def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, None]:
+    def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, Any]:
         raise InputError("This method gives a bound, not a policy: it has a value but cannot act.")
 
 

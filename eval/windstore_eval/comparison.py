@@ -11,7 +11,6 @@ from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_env.case import Case
 from windstore_env.core.errors import InputError
 from windstore_env.core.files import check_writable
-from windstore_env.core.noise import checked_seed
 from windstore_env.core.problem import Problem, family_module, scenario_batches
 from windstore_env.core.rollout import Episodes
 from windstore_env.core.scenarios import Scenarios, checked_episodes
@@ -21,8 +20,8 @@ from windstore_eval.findings import Findings
 from windstore_eval.report import Chart, Section, history, provenance, scores
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
-from windstore_eval.scoring.evaluation import evaluate
-from windstore_eval.scoring.policies import can_act, checked_policies, plant_of, solved
+from windstore_eval.scoring.evaluation import evaluate, scenario_seed
+from windstore_eval.scoring.policies import Policies, checked_policies, plain_actors, plant_of, solved
 from windstore_train import load_run
 from windstore_train.jobs import Job, report_progress, run_jobs
 from windstore_train.run_folder import read_run
@@ -38,10 +37,11 @@ class Plan:
     case: Case
     out: Path
     # Methods or run folders. None stands for the problem's leading methods.
-    policies: Sequence[str] | None
+    policies: Policies | None
     agents: Sequence[str]
     agent_settings: Mapping[str, Any]
-    seed: int
+    # None trains with seed 0, and scores on scenarios that no learner meets.
+    seed: int | None
     episodes: int | None
     overwrite: bool
     workers: int | None
@@ -57,7 +57,7 @@ def compare(plan: Plan, show: Show) -> Findings:
         raise InputError(
             f"{name} names both a run folder and an agent to train: write the folder as ./{name}."
         )
-    checked_seed(plan.seed)
+    scenario_seed(plan.seed)
     if plan.episodes is not None and plan.case.trading:
         raise InputError("A history is one path: leave out --episodes.")
     if plan.episodes is not None:
@@ -76,7 +76,7 @@ def compare(plan: Plan, show: Show) -> Findings:
     show("Writing the report", 0.0)
     used = {f"Parameters of {env_id_of(problem)}": problem}
     used_by_agents = {f"Settings of {agent}": read_run(plan.out / agent).settings for agent in plan.agents}
-    last = provenance({"Command": plan.command, "Seed": plan.seed}, {**used, **used_by_agents})
+    last = provenance({"Command": plan.command, "Seed": plan.seed or 0}, {**used, **used_by_agents})
     findings.save(plan.out, "compare", plan.case, "", last)
     show("Writing the report", 1.0)
     return findings
@@ -92,7 +92,7 @@ def _settings(plan: Plan, agent: str) -> Settings:
 
 def _trained(plan: Plan, settings: Mapping[str, Settings], show: Show) -> dict[str, Any]:
     """Every setting is passed on, so that a run which the folder holds cannot stand in for another."""
-    arguments = plan.case.problem, plan.seed, plan.overwrite
+    arguments = plan.case, plan.seed or 0, plan.overwrite
     jobs = [
         Job(f"Training {agent}", _train, (agent, each, *arguments), plan.out / agent)
         for agent, each in settings.items()
@@ -102,17 +102,15 @@ def _trained(plan: Plan, settings: Mapping[str, Settings], show: Show) -> dict[s
     return {agent: load_run(plan.out / agent) for agent in plan.agents}
 
 
-def _train(
-    agent: str, settings: Settings, problem: Problem, seed: int, overwrite: bool, output: Path
-) -> None:
+def _train(agent: str, settings: Settings, case: Case, seed: int, overwrite: bool, output: Path) -> None:
     report_progress(0.0)
-    train_as_job(problem, agent, settings, seed, output, resume=not overwrite)
+    train_as_job(case, agent, settings, seed, output, resume=not overwrite)
 
 
 def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
     problem, policies = plan.case.problem, solved(policies, plan.case.problem)
     result = evaluate(policies, problem, plan.episodes, plan.seed, progress=partial(show, "Scoring"))
-    acting = {name: policy for name, policy in policies.items() if can_act(policy)}
+    acting = plain_actors(policies)
     sections = [scores.score_section(result, *_learning(plan, list(policies)))]
     if acting:
         sections += [_dispatch_section(problem, acting, plan.seed), *_own_sections(problem, acting)]
@@ -126,7 +124,7 @@ def _on_history(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
     if curves := _learning(plan, list(policies)):
         how = "The agents learned on the model that was fitted to the hours before trading."
         sections.append(Section("Learning", how, *curves))
-    acting = {name: each for name, each in solved(policies, plan.case.problem).items() if can_act(each)}
+    acting = plain_actors(solved(policies, plan.case.problem))
     if acting:
         sections += _own_sections(plan.case.problem, acting)
     return Findings(result.summary(), history.headline(result), history.profit_table(result), sections)
@@ -140,8 +138,8 @@ def _learning(plan: Plan, order: list[str]) -> list[Chart]:
     return [learning_chart(runs, order, ceiling)]
 
 
-def _dispatch_section(problem: Problem, policies: Mapping[str, Any], seed: int) -> Section:
-    whole = next(scenario_batches(problem, 1, seed))
+def _dispatch_section(problem: Problem, policies: Mapping[str, Any], seed: int | None) -> Section:
+    whole = next(scenario_batches(problem, 1, scenario_seed(seed)))
     days = Scenarios({name: values[: steps_shown(problem) + 1] for name, values in whole.channels.items()})
     records = {
         name: Episodes(plant_of(policy, problem), days).dispatch(policy) for name, policy in policies.items()

@@ -2,20 +2,24 @@
 
 import shutil
 from dataclasses import dataclass, field
+from datetime import UTC
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
+from windstore_agents.aids.base import ChosenAids
 from windstore_agents.aids.policy import AidedPolicy
 from windstore_agents.learners.network import Network
 from windstore_agents.learners.settings import Settings, settings_class
-from windstore_env.case import case_of
+from windstore_env.case import Case, case_of
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import read_document, write_document
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem
 from windstore_env.core.versions import versions
+from windstore_env.history.times import format_times
 from windstore_env.model_file import problem_from_dict, problem_to_dict
 from windstore_env.registry import env_id_of
 from windstore_train.array_file import read_arrays
@@ -35,6 +39,21 @@ class Validation(NamedTuple):
     captured: float | None
 
 
+class Hours(BaseModel):
+    """The part of a history that a run learned from, directly or through the model fitted to it."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    history: str
+    start: AwareDatetime
+    end: AwareDatetime
+
+    @property
+    def span(self) -> tuple[np.datetime64, np.datetime64]:
+        start, end = (each.astimezone(UTC).replace(tzinfo=None) for each in (self.start, self.end))
+        return np.datetime64(start, "m"), np.datetime64(end, "m")
+
+
 @dataclass
 class Run:
     problem: Problem
@@ -44,6 +63,17 @@ class Run:
     on_history: bool = False
     status: Status = "unfinished"
     curve: list[Validation] = field(default_factory=list)
+    hours: Hours | None = None
+
+    def note_hours(self, case: Case) -> None:
+        """Add the hours before trading starts, unless it learns on a saved model."""
+        trading = case.trading
+        if trading is None or (trading.settings is None and not self.on_history):
+            return
+        history = trading.history
+        moments = [history.start, history.times[trading.first_step], *(self.hours.span if self.hours else ())]
+        start, end = format_times(np.sort(moments)[[0, -1]]).tolist()
+        self.hours = Hours(history=history.name, start=start, end=end)
 
     @property
     def best(self) -> Validation:
@@ -57,11 +87,20 @@ class Run:
             "settings": self.settings.model_dump(mode="json"),
             "seed": self.seed,
             "on_history": self.on_history,
+            "hours": self.hours and self.hours.model_dump(mode="json"),
             "status": self.status,
             "curve": [point._asdict() for point in self.curve],
             "versions": versions(),
         }
         write_document(folder / RECORD, "run", VERSION, body)
+
+
+class RunPolicy(AidedPolicy):
+    """A run's best actor, with the record of how it was trained."""
+
+    def __init__(self, aids: ChosenAids, network: Network, run: Run) -> None:
+        super().__init__(aids, network)
+        self.run = run
 
 
 class _Record(BaseModel):
@@ -74,6 +113,7 @@ class _Record(BaseModel):
     on_history: bool
     status: Status
     curve: list[Validation]
+    hours: Hours | None = None
 
 
 def read_run(folder: Path) -> Run:
@@ -91,7 +131,16 @@ def read_run(folder: Path) -> Run:
         raise InputError(f"{folder / RECORD} is damaged: {fault['loc'][0]}: {fault['msg']}.") from None
     except InputError as error:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
-    return Run(problem, record.agent, settings, record.seed, record.on_history, record.status, record.curve)
+    return Run(
+        problem,
+        record.agent,
+        settings,
+        record.seed,
+        record.on_history,
+        record.status,
+        record.curve,
+        record.hours,
+    )
 
 
 def load_run(folder: str | Path, env: Any = None) -> Policy:
@@ -118,7 +167,7 @@ def load_run(folder: str | Path, env: Any = None) -> Policy:
         warn(f"{folder} was trained with {changed}.")
     if run.status != "finished":
         warn(f"{folder} is {run.status}: this is its best checkpoint, from step {run.best.step:,}.")
-    return AidedPolicy(aids, network)
+    return RunPolicy(aids, network, run)
 
 
 def differences(earlier: Any, now: Any) -> str:

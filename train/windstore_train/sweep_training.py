@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from windstore_agents.learners.settings import Settings
+from windstore_env.case import Case
 from windstore_env.core.errors import InputError
 from windstore_env.core.problem import Problem
 from windstore_train.jobs import Job, report_progress
@@ -21,7 +22,7 @@ def training_job(trial: Trial, runs: Path) -> Job:
 
 
 def train_as_job(
-    problem: Problem, agent: str, settings: Settings, seed: int, out: Path, resume: bool
+    problem: Problem | Case, agent: str, settings: Settings, seed: int, out: Path, resume: bool
 ) -> None:
     def progress(done: int, planned: int, _: float | None) -> None:
         report_progress(done / planned)

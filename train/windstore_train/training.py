@@ -54,6 +54,7 @@ def train(
                 "train for more steps, or lower learning_starts."
             )
         learning, validator = split_history(case) if on_history else split_model(case.problem)
+        run.note_hours(case)
         if overwrite and (folder / RECORD).exists():
             remove_run(folder)
         train_in_rounds(run, learning, validator, folder, progress)

@@ -1,6 +1,7 @@
 """Calling a policy that someone else wrote."""
 
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,21 @@ class Adapted:
     """Anyone's policy, with Stable-Baselines3's whole `predict`.
 
     Its own `predict` may take fewer arguments, and return the actions alone. A plain function is called for
-    each observation in turn, or with the batch if it cannot take one. A model that holds a `VecNormalize`
-    sees its observations through that, unless `normalised` says that they have been already.
+    each observation in turn, or with the batch if it cannot take one. It sees its observations through
+    `normalisers`, by default the `VecNormalize` that it holds, if any.
     """
 
-    def __init__(self, policy: Any, *, sampling: bool = False, normalised: bool = False) -> None:
+    def __init__(
+        self, policy: Any, *, sampling: bool = False, normalisers: Sequence[Any] | None = None
+    ) -> None:
         self.policy = policy
         self.sampling = sampling
         self._call = getattr(policy, "predict", policy)
         self._keywords = _keywords_of(self._call)
-        self._normaliser = None if normalised else normaliser_of(policy)
+        if normalisers is None:
+            own = normaliser_of(policy)
+            normalisers = [own] if own is not None and own.norm_obs else []
+        self.normalisers = normalisers
         # For a function, the first call settles this.
         self._takes_batches: bool | None = True if hasattr(policy, "predict") else None
 
@@ -36,8 +42,8 @@ class Adapted:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
         """The actions for a batch, and the policy's memory, which the next call hands back as `state`."""
-        if self._normaliser is not None:
-            observation = self._normaliser.normalize_obs(observation)
+        for normaliser in self.normalisers:
+            observation = normaliser.normalize_obs(observation)
         deterministic = deterministic and not self.sampling
         if self._takes_batches is None:
             return self._first_answer(observation, episode_start, deterministic)
@@ -49,7 +55,7 @@ class Adapted:
         try:
             answer = self._ask_each(*arguments)
             self._takes_batches = answer[0].ndim > 2
-        except (IndexError, ValueError, TypeError, RuntimeError):
+        except (IndexError, ValueError, TypeError, RuntimeError, AssertionError):
             # If it cannot take a batch either, the traceback shows both errors.
             answer = self._ask(*arguments)
             self._takes_batches = True
@@ -85,7 +91,7 @@ class Adapted:
 
 
 def normaliser_of(policy: Any) -> Any:
-    """The `VecNormalize` that a Stable-Baselines3 model holds, or None. Its `normalize_obs` learns nothing."""
+    """The `VecNormalize` that a Stable-Baselines3 model holds, or None."""
     return policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
 
 

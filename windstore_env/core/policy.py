@@ -23,9 +23,15 @@ class Policy(ABC):
     def act(self, observed: Array) -> Values:
         """The action's columns, from the observation's: `observed` has shape (entries, batch)."""
 
+    def respond(
+        self, observed: Array, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[Values, Any]:
+        """The action's columns and the next state. Only a policy that remembers or samples overrides this."""
+        return self.act(observed), None
+
     def predict(
         self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Array, None]:
+    ) -> tuple[Array, Any]:
         """The action for one observation, or the actions for a batch."""
         rows = np.asarray(observation, dtype=np.float64)
         entries = len(self.problem.observed)
@@ -34,5 +40,6 @@ class Policy(ABC):
         if not np.isfinite(rows).all():
             raise InputError("An observation holds a NaN or an infinity.")
         batch = np.atleast_2d(rows)
-        actions = stack_columns(self.act(np.ascontiguousarray(batch.T)), len(batch)).clip(-1.0, 1.0)
-        return (actions if rows.ndim == 2 else actions[0]), None
+        columns, state = self.respond(np.ascontiguousarray(batch.T), state, episode_start, deterministic)
+        actions = stack_columns(columns, len(batch)).clip(-1.0, 1.0)
+        return (actions if rows.ndim == 2 else actions[0]), state

@@ -64,6 +64,7 @@ class ChosenAids:
         self._shaping: Aids = on if shaping else off
         self._reward_unit = on.reward_unit if reward_scaling else 1.0
         self.choice_size = self._acting.choice_size
+        self.chosen = {"features": features, "action_map": action_map}
 
     @property
     def feature_size(self) -> int:

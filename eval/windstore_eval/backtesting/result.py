@@ -36,6 +36,8 @@ class Backtest:
     refit_days: int
     # Zero where a saved model was used.
     fits: int
+    # What was found amiss with the policies: wrappers left out, or hours that they were trained on.
+    policy_caveats: tuple[str, ...] = ()
 
     @property
     def times(self) -> Array:
@@ -94,7 +96,7 @@ class Backtest:
             found.append(
                 "A share can pass 100%: a battery also covers forecast errors, which foresight never makes."
             )
-        return found + caveats_of(self.case)
+        return [*self.policy_caveats, *found, *caveats_of(self.case)]
 
     def summary(self) -> dict[str, Any]:
         """The figures as JSON values."""

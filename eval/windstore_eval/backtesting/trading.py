@@ -9,7 +9,7 @@ Foresight is taken off foresight because in a contract market it is worth much e
 """
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from windstore_baselines.catalogue import (
     solve_once,
 )
 from windstore_env.case import Case, Trading
-from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.errors import InputError, WindstoreWarning, warn
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import Episodes
@@ -30,7 +30,17 @@ from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
 from windstore_eval.backtesting.result import Backtest, Dispatch
-from windstore_eval.scoring.policies import Policies, can_act, checked_policies, plain_case, plant_of
+from windstore_eval.scoring.doubts import seen_hours
+from windstore_eval.scoring.policies import (
+    Policies,
+    can_act,
+    checked_policies,
+    entered,
+    has_own_env,
+    plant_of,
+)
+from windstore_eval.scoring.stepping import Stepped
+from windstore_eval.scoring.wrapping import Wrapping, wrapping_of
 
 REFIT_DAYS = 30
 # Each solve looks this far past its stretch, so that no battery is emptied for an end that is not real.
@@ -44,14 +54,28 @@ def backtest(
     env: Any,
     *,
     refit_days: int = REFIT_DAYS,
+    deterministic: bool = True,
     progress: Callable[[float], None] | None = None,
 ) -> Backtest:
     """Trade the history of `env` with each policy, or by default with the problem's leading methods.
 
-    A method's name is solved again every `refit_days` days, or only once if that is 0. A run's folder, or
-    anything with `predict`, stays as it is. `progress` gets the fraction done.
+    Args:
+        policies: As for `evaluate`.
+        env: An environment with a history, in any wrappers. It is left as it was.
+        refit_days: A method's name is solved again so often, or only once if this is 0. Any other policy
+            stays as it is.
+        deterministic: False has the policies sample their actions.
+        progress: Gets the fraction done.
+
+    Returns:
+        The profits, in the plant's own money, and the dispatch.
+
+    Raises:
+        InputError: There is no history, a policy does not fit it or cannot act, or a wrapper ends the
+            episode early or changes the plant.
     """
-    case = plain_case(env)
+    wrapping = wrapping_of(env)
+    case = wrapping.case
     trading = trading_of(case)
     refit_days = checked_refit_days(refit_days)
     if trading.settings is None:
@@ -60,7 +84,8 @@ def backtest(
     chosen = checked_policies(leading if policies is None else policies, case.problem)
     asked = (policy for policy in chosen.values() if isinstance(policy, str))
     methods = [method for method in dict.fromkeys((*asked, NO_STORAGE)) if method != PERFECT_FORESIGHT]
-    kept = {name: policy for name, policy in chosen.items() if not isinstance(policy, str)}
+    stretches = list(_stretches(case, refit_days))
+    kept, caveats = _kept(chosen, wrapping, deterministic, is_refitted=len(stretches) > 1)
     done, work = 0, case.steps * (len(methods) + len(kept))
 
     def advance(steps: int) -> None:
@@ -69,14 +94,9 @@ def backtest(
         if progress:
             progress(done / work)
 
-    by_name = {}
-    for name, policy in kept.items():
-        _check_acts(name, policy)
-        whole = plant_of(policy, case.problem), policy, trading.replay.scenario, case.steps
-        by_name[name] = _traded([whole], advance)
-    stretches = list(_stretches(case, refit_days))
+    by_name = {name: _traded([_whole(player, case)], advance) for name, player in kept.items()}
     by_method = {method: _traded(_solved_for_each(method, stretches), advance) for method in methods}
-    by_name |= {name: by_method[policy] for name, policy in chosen.items() if policy in methods}
+    by_name = {name: by_method[policy] for name, policy in chosen.items() if policy in methods} | by_name
 
     no_storage = float(by_method[NO_STORAGE]["profit"].sum())
     foresight, bare_foresight = foresight_on(case.problem, trading.replay.scenario)
@@ -98,6 +118,7 @@ def backtest(
         perfect_foresight_no_storage=bare_foresight,
         refit_days=refit_days,
         fits=0 if trading.settings is None else len(stretches),
+        policy_caveats=tuple(caveats),
     )
 
 
@@ -111,6 +132,39 @@ def trading_of(case: Case) -> Trading:
     if case.trading is None:
         raise InputError("A backtest needs a history: make the environment with history=FILE.")
     return case.trading
+
+
+def _kept(
+    chosen: Mapping[str, Any], wrapping: Wrapping, deterministic: bool, is_refitted: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """The policies that trade the whole period as they are, behind their wrappers, and the doubts."""
+    case = wrapping.case
+    players = {}
+    caveats = []
+    for name, policy in chosen.items():
+        if isinstance(policy, str):
+            if wrapping.stepped is None or policy == PERFECT_FORESIGHT:
+                continue
+            if is_refitted:
+                remedy = "" if wrapping.translates else ": with refit_days=0 it trades behind them"
+                caveats.append(f"{name} is fitted anew, and ran without {', '.join(wrapping.names)}{remedy}.")
+                continue
+            policy = solve_once(case.problem, policy)
+        bare = policy[0] if has_own_env(policy) else policy
+        _check_acts(name, bare)
+        entry = entered(name, policy, wrapping, deterministic, seed=0)
+        players[name] = entry.player
+        caveats += [*seen_hours(name, bare, trading_of(case)), *entry.caveats]
+    for caveat in caveats:
+        warn(caveat)
+    return players, caveats
+
+
+def _whole(player: Any, case: Case) -> _Leg:
+    scenario = trading_of(case).replay.scenario
+    if isinstance(player, Stepped):
+        player, _ = next(player.scripts(scenario))
+    return plant_of(player, case.problem), player, scenario, case.steps
 
 
 def _traded(stretches: Iterable[_Leg], advance: Callable[[int], None] | None = None) -> Dispatch:

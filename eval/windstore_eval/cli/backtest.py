@@ -51,6 +51,7 @@ def command(
     from windstore_env.registry import env_id_of
     from windstore_eval.backtesting.trading import REFIT_DAYS, backtest
     from windstore_eval.cli.output import print_findings, progress_bars
+    from windstore_eval.cli.own_policies import with_imports
     from windstore_eval.findings import Findings
     from windstore_eval.report import provenance
     from windstore_eval.report.history import headline, profit_table, sections
@@ -58,7 +59,7 @@ def command(
     if out is not None:
         check_writable(out)
     case = options.case_from(market_of(env, model), settings, model, history, trade_from)
-    named = [*(policy or ()), *(more_policies or ())] or None
+    named = with_imports([*(policy or ()), *(more_policies or ())], case) or None
     with progress_bars() as show:
         days = REFIT_DAYS if refit_days is None else refit_days
         result = backtest(named, case, refit_days=days, progress=partial(show, "Trading"))

@@ -24,7 +24,7 @@ def command(
     steps: options.Steps = None,
     tune: options.AgentSettings = None,
     episodes: options.Episodes = None,
-    seed: options.Seed = 0,
+    seed: options.ScoringSeed = None,
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
     as_json: options.AsJson = False,
@@ -34,6 +34,7 @@ def command(
 
     from windstore_env.registry import env_id_of
     from windstore_eval.cli.output import print_json, print_table, progress_bars
+    from windstore_eval.cli.own_policies import with_imports
     from windstore_eval.comparison import Plan, compare
     from windstore_eval.findings import REPORT
 
@@ -42,7 +43,7 @@ def command(
     plan = Plan(
         case=case,
         out=out or next(folder for folder in numbered if not folder.exists()),
-        policies=policy,
+        policies=with_imports(policy or (), case),
         # The slowest first, so that two cores finish together.
         agents=[name for name in dict.fromkeys(agent or ("sac", "ppo", "pathwise")) if name != "none"],
         agent_settings=options.parse_settings(tune) | ({} if steps is None else {"steps": steps}),

@@ -28,7 +28,10 @@ AgentSettings = Annotated[
 Model = Annotated[Path | None, Option("--model", metavar="FILE", help="A model from: windstore calibrate")]
 History = Annotated[Path, Argument(metavar="HISTORY", help="Real wind and prices. See: windstore import")]
 Policies = Annotated[
-    list[str] | None, Option(metavar="P...", help="Methods or run folders. Default: the leading methods.")
+    list[str] | None,
+    Option(
+        metavar="P...", help="Methods, run folders or your own MODULE:NAME. Default: the leading methods."
+    ),
 ]
 MorePolicies = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
 HistoryFile = Annotated[Path | None, Option("--history", metavar="FILE", help="Real wind and prices.")]
@@ -40,6 +43,10 @@ Episodes = Annotated[
     int | None, Option("--episodes", metavar="N", help="Scenarios to score on, from 2 to 1,000,000.")
 ]
 Seed = Annotated[int, Option("--seed", metavar="N", help="The same seed gives the same result.")]
+ScoringSeed = Annotated[
+    int | None,
+    Option("--seed", metavar="N", help="Default: fixed scenarios that no learner meets."),
+]
 Steps = Annotated[int | None, Option("--steps", metavar="N", help="Environment steps to train for.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace runs that the folder already holds.")]
 Workers = Annotated[

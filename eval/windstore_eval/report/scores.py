@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from windstore_env.core.statistics import interval_half_width
+from windstore_env.model_file import problem_from_dict
 from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.scoring.evaluation import share_interval
@@ -42,10 +43,28 @@ def references(result: Result) -> str:
     best = f"The optimum, by {result['optimum_method']}, is {optimum}."
     if result["optimum_kind"] == "bound":
         best = f"The optimum is unknown, so the bound of {result['optimum_method']} stands in: {optimum}."
+    source = "which no learner meets" if result["seed"] is None else f"seed {result['seed']}"
+    sampling = "" if result["deterministic"] else ", sampling their actions"
     return (
         f"{best} The best without storage is {without}. Policies ran on the same {result['episodes']:,} "
-        f"scenarios (seed {result['seed']}); ± is a 95% interval, and paired for the shares."
+        f"scenarios ({source}){sampling}; ± is a 95% interval, and paired for the shares."
     )
+
+
+def task(result: Result) -> str:
+    """The parameters that were scored on, as far as they are not the defaults, and any wrappers."""
+    problem = problem_from_dict(result["problem"])
+    changed = [
+        f"its own {own.name}" if isinstance(own.value, tuple) else f"{own.name}={own.value}"
+        for own, default in zip(problem.described(), type(problem)().described(), strict=True)
+        if own.value != default.value
+    ]
+    wrapped = (
+        f" {name} ran behind {', '.join(score['wrappers'])}."
+        for name, score in result["policies"].items()
+        if score["wrappers"]
+    )
+    return f"Scored on {result['env']} with {', '.join(changed) or 'its defaults'}.{''.join(wrapped)}"
 
 
 def score_table(result: Result) -> Table:
@@ -81,7 +100,7 @@ def share_chart(result: Result) -> Chart:
 def score_section(result: Result, *charts: Chart) -> Section:
     has_shares = all(score["captured"] is not None for score in result["policies"].values())
     shown = (share_chart(result), *charts) if has_shares else ()
-    notes = references(result), *result["caveats"]
+    notes = references(result), task(result), *result["caveats"]
     return Section("Share of the storage value captured", score_table(result), *notes, *shown)
 
 

@@ -13,21 +13,24 @@ import numpy as np
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_baselines.solution import Solution
 from windstore_env.core.errors import InputError, warn
-from windstore_env.core.noise import checked_seed
+from windstore_env.core.noise import checked_seed, reserved_seed
 from windstore_env.core.ops import Array
 from windstore_env.core.problem import Problem, scenario_batches
 from windstore_env.core.scenarios import checked_episodes
 from windstore_env.core.statistics import interval_half_width, mean_of, share_captured
+from windstore_env.model_file import problem_to_dict
 from windstore_env.registry import env_id_of
 from windstore_eval.scoring.horizon import cut_caveats
 from windstore_eval.scoring.policies import (
     Policies,
     can_act,
     checked_policies,
-    plain_case,
+    entered,
     profits_of,
     solved,
 )
+from windstore_eval.scoring.stepping import Stepped
+from windstore_eval.scoring.wrapping import wrapping_of
 
 _DEFAULT_STEPS = 750_000
 _DEFAULT_EPISODES = 16, 20_000
@@ -37,49 +40,73 @@ def evaluate(
     policies: Policies,
     env: Any,
     episodes: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     *,
+    deterministic: bool = True,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
-    """Score policies on the first `episodes` episodes of `env.reset(seed=seed)`.
+    """Score policies by what they earn in the plant's own money, against the optimum.
 
-    A policy is anything with Stable-Baselines3's `predict`, a method's name or a run folder. By default
-    the episodes are as many as the slowest policy can run in a few minutes. The result is the object that
-    `windstore evaluate --json` prints.
+    Args:
+        policies: By name, each a model with `predict`, a function of the observation, a method's name or a
+            run folder. One that needs other wrappers than `env` has is a pair (policy, wrapped env).
+        env: The environment, in any wrappers, `VecNormalize` among them. It is left as it was.
+        episodes: By default as many as the slowest policy can run in a few minutes.
+        seed: Scores the first episodes of `env.reset(seed=seed)`. By default they are fixed ones that no
+            seed of a learner can reach.
+        deterministic: False has the policies sample their actions.
+        progress: Gets the fraction done.
+
+    Returns:
+        The object that `windstore evaluate --json` prints. Its `caveats` are also given as warnings.
+
+    Raises:
+        InputError: A policy does not fit the environment, that replays a history, or a wrapper ends
+            episodes early or changes the plant.
     """
-    case = plain_case(env)
-    if case.trading:
+    wrapping = wrapping_of(env)
+    if wrapping.case.trading:
         raise InputError(
             "A history is one path, with no optimum to expect: use backtest in place of evaluate."
         )
-    problem, seed = case.problem, checked_seed(seed)
+    problem = wrapping.case.problem
+    drawn_from = scenario_seed(seed)
     episodes = None if episodes is None else checked_episodes(episodes)
     named = solved(checked_policies(policies, problem), problem)
-    optimum, without = solve(problem), solve(problem, NO_STORAGE)
-    everyone = [optimum, without, *named.values()]
-    episodes = episodes or affordable_episodes(problem, everyone)
-    best, none, *profits = _common_profits(everyone, problem, episodes, seed, progress)
-    scores = {
-        name: _score(policy, each, none, optimum, best)
-        for (name, policy), each in zip(named.items(), profits, strict=True)
-    }
-    caveats = cut_caveats([problem])
+    entries = {name: entered(name, each, wrapping, deterministic, drawn_from) for name, each in named.items()}
+    caveats = [*cut_caveats([problem]), *(each for entry in entries.values() for each in entry.caveats)]
     for caveat in caveats:
         warn(caveat)
+
+    optimum, without = solve(problem), solve(problem, NO_STORAGE)
+    everyone = [optimum, without, *(entry.player for entry in entries.values())]
+    episodes = episodes or affordable_episodes(problem, [*everyone, *named.values()])
+    best, none, *profits = _common_profits(everyone, problem, episodes, drawn_from, progress)
+    scores = {
+        name: {**_score(entry.player, each, none, optimum, best), "wrappers": entry.wrappers}
+        for (name, entry), each in zip(entries.items(), profits, strict=True)
+    }
     return {
         "env": env_id_of(problem),
         "episodes": episodes,
-        "seed": seed,
+        "seed": None if seed is None else drawn_from,
+        "deterministic": bool(deterministic),
         "optimum_method": catalogue_of(problem).optimum,
         **_reference("optimum", optimum),
         **_reference("no_storage", without),
         "policies": scores,
         "caveats": caveats,
+        "problem": problem_to_dict(problem),
     }
 
 
+def scenario_seed(seed: int | None) -> int:
+    return reserved_seed("scoring") if seed is None else checked_seed(seed)
+
+
 def affordable_episodes(problem: Problem, policies: Iterable[Any]) -> int:
-    steps = min([_DEFAULT_STEPS, *(each.simulated_steps for each in policies if isinstance(each, Solution))])
+    slow = (each.simulated_steps for each in policies if isinstance(each, Solution | Stepped))
+    steps = min([_DEFAULT_STEPS, *slow])
     return int(float(f"{np.clip(steps // problem.steps, *_DEFAULT_EPISODES):.2g}"))
 
 

@@ -2,56 +2,43 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import gymnasium
-
-from windstore_agents import ActionMap
+from windstore_agents.aids.policy import AidedPolicy
 from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, solve
 from windstore_baselines.solution import Solution
-from windstore_env.case import Case, case_of
+from windstore_env.case import case_of
+from windstore_env.core.adapted import Adapted
 from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.core.ops import Array
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import policy_profits
 from windstore_env.core.scenarios import Scenarios
+from windstore_env.layers import is_environment
 from windstore_env.registry import env_id_of
-from windstore_train.run_folder import load_run
+from windstore_eval.scoring.doubts import check_shapes, lost_normaliser, missing_wrappers
+from windstore_eval.scoring.stepping import Stepped
+from windstore_eval.scoring.wrapping import Wrapping, wrapping_of
+from windstore_train.run_folder import RunPolicy, differences, load_run
 
 Policies = Mapping[str, Any] | Iterable[str | Path] | str | Path
-# These can change what an action or an observation means and leave its space as it was.
-_TRANSLATING = (
-    *(ActionMap, gymnasium.ActionWrapper, gymnasium.ObservationWrapper),
-    *(gymnasium.vector.VectorActionWrapper, gymnasium.vector.VectorObservationWrapper),
-)
-_AIDED = "windstore_agents.aided_policy(env, model)"
 
 
-def plain_case(env: Any) -> Case:
-    """Scoring steps the problem itself, so a wrapper that changes what a policy sees would be skipped."""
-    case, plain = case_of(env), getattr(env, "unwrapped", env)
-    while env is not plain:
-        spaces = [(each.observation_space, each.action_space) for each in (env, env.env)]
-        if isinstance(env, _TRANSLATING) or spaces[0] != spaces[1]:
-            raise InputError(
-                f"The wrapper {type(env).__name__} changes observations or actions. Score on the plain "
-                f"environment, with a policy that does the wrapper's work, such as {_AIDED}."
-            )
-        if isinstance(env, gymnasium.wrappers.TimeLimit) and env._max_episode_steps < case.steps:
-            raise InputError(
-                f"Scores cover whole episodes of {case.steps:,} steps: leave out max_episode_steps, and set "
-                "the problem's own horizon (see: windstore list)."
-            )
-        env = env.env
-    return case
+class Entry(NamedTuple):
+    """A policy that is ready to be scored."""
+
+    player: Any
+    # The names of those that it plays behind.
+    wrappers: list[str]
+    caveats: list[str]
 
 
 def checked_policies(policies: Policies, problem: Problem) -> dict[str, Any]:
     """Policies by name, with runs loaded. Methods stay names, so that nothing slow precedes a refusal."""
     if isinstance(policies, str | Path):
         policies = [policies]
-    if hasattr(policies, "predict"):
+    if is_policy(policies) or has_own_env(policies):
         raise InputError("Give each policy a name, as in {'mine': policy}.")
     named = dict(policies) if isinstance(policies, Mapping) else {str(each): each for each in policies}
     return {name: _checked(name, policy, problem) for name, policy in named.items()}
@@ -61,8 +48,44 @@ def solved(policies: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
     return {name: solve(problem, each) if isinstance(each, str) else each for name, each in policies.items()}
 
 
+def entered(name: str, policy: Any, wrapping: Wrapping, deterministic: bool, seed: int) -> Entry:
+    """A checked and solved policy, behind those wrappers that are meant for it."""
+    if has_own_env(policy):
+        policy, env = policy
+        wrapping = wrapping_of(env)
+    if isinstance(policy, Policy | Solution):
+        return _entered_own(name, policy, wrapping, deterministic, seed)
+    check_shapes(name, policy, wrapping)
+    caveats = list(missing_wrappers(name, policy, wrapping))
+    is_normalised = any(hasattr(layer, "normalize_obs") for layer in wrapping.layers)
+    normalisers = wrapping.normalisers[::-1] if is_normalised else None
+    player = Adapted(policy, sampling=not deterministic, normalisers=normalisers)
+    if not deterministic and not player.can_sample:
+        caveats.append(f"{name} takes no argument `deterministic`, so it was not asked to sample.")
+    wrappers = [*("VecNormalize" for _ in player.normalisers if not is_normalised), *wrapping.names]
+    return Entry(player if wrapping.stepped is None else Stepped(player, wrapping, seed), wrappers, caveats)
+
+
+def is_policy(thing: Any) -> bool:
+    return not isinstance(thing, type) and callable(getattr(thing, "predict", thing))
+
+
+def has_own_env(policy: Any) -> bool:
+    """Whether this is a pair of a policy and the wrapped environment that it needs."""
+    return isinstance(policy, tuple) and len(policy) == 2 and is_environment(policy[1])
+
+
 def can_act(policy: Any) -> bool:
     return isinstance(policy, Policy) or not isinstance(policy, Solution)
+
+
+def plain_actors(policies: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that act on the plain observation, each with a whole `predict`, as plots need."""
+    return {
+        name: policy if isinstance(policy, Policy) else Adapted(policy)
+        for name, policy in policies.items()
+        if can_act(policy) and not has_own_env(policy)
+    }
 
 
 def plant_of(policy: Any, problem: Problem) -> Problem:
@@ -75,12 +98,43 @@ def plant_of(policy: Any, problem: Problem) -> Problem:
 
 
 def profits_of(policy: Any, problem: Problem, scenarios: Scenarios, discount: float) -> Array:
-    if isinstance(policy, Solution) and policy.problem == plant_of(policy, problem):
+    is_at_home = isinstance(policy, Solution) and policy.problem == plant_of(policy, problem)
+    if is_at_home or isinstance(policy, Stepped):
         return policy.profits(scenarios, discount)
     return policy_profits(problem, policy, scenarios, discount)
 
 
+def _entered_own(name: str, policy: Any, wrapping: Wrapping, deterministic: bool, seed: int) -> Entry:
+    """Methods, runs and aided policies read the plain observation, and give the plain action."""
+    problem = wrapping.case.problem
+    plant = plant_of(policy, problem)
+    caveats = []
+    if changed := differences(policy.problem, plant):
+        remedy = "use load_run(folder, env)" if isinstance(policy, RunPolicy) else "make it for this plant"
+        caveats.append(f"{name} was made with {changed}, and acts as it would there: {remedy}.")
+    player = policy
+    if isinstance(policy, RunPolicy) and not deterministic:
+        caveats.append(f"{name} was not sampled, as a run keeps only its mean action.")
+    elif isinstance(policy, AidedPolicy):
+        caveats += lost_normaliser(name, policy.model)
+        player = Adapted(policy, sampling=not deterministic)
+    if wrapping.stepped is None or not can_act(policy):
+        return Entry(player, [], caveats)
+    names = [each for each in wrapping.names if each != "VecNormalize" or wrapping.translates]
+    if wrapping.translates or plant != problem:
+        caveats.append(f"{name} is made for the plain environment, and ran without {', '.join(names)}.")
+        return Entry(player, [], caveats)
+    return Entry(Stepped(Adapted(policy, sampling=not deterministic), wrapping, seed), names, caveats)
+
+
 def _checked(name: str, policy: Any, problem: Problem) -> Any:
+    if has_own_env(policy):
+        own = case_of(policy[1]).problem
+        if own != problem:
+            other = differences(own, problem) if type(own) is type(problem) else env_id_of(own)
+            raise InputError(f"{name!r} comes with an environment for {other}: wrap the one that is scored.")
+        inner = _checked(name, policy[0], problem)
+        return solve(problem, inner) if isinstance(inner, str) else inner, policy[1]
     if isinstance(policy, str | Path):
         methods = catalogue_of(problem).methods
         if policy in methods:
@@ -89,18 +143,13 @@ def _checked(name: str, policy: Any, problem: Problem) -> Any:
             return load_run(policy, problem)
         error = unknown_name(f"{env_id_of(problem)} method", str(policy), methods)
         raise InputError(f"{error} There is no run folder of that name either.")
-    if not callable(getattr(policy, "predict", None)):
-        raise InputError(f"{name!r} is no policy: it needs a method predict(observation, deterministic).")
+    if not is_policy(policy):
+        raise InputError(
+            f"{name!r} is no policy: give a function of the observation, or a model with predict."
+        )
     made_for = getattr(policy, "problem", problem)
     if isinstance(made_for, Problem) and type(made_for) is not type(problem):
         raise InputError(f"{name!r} was made for {env_id_of(made_for)}, not for {env_id_of(problem)}.")
-    for space, entries in (("observation", problem.observed), ("action", problem.action_names)):
-        shape = getattr(getattr(policy, f"{space}_space", None), "shape", None)
-        if shape not in (None, (len(entries),)):
-            raise InputError(
-                f"{name!r} was made for {space}s of shape {shape}, and these have {len(entries)} entries. "
-                f"If it was trained behind windstore's wrappers, score {_AIDED}."
-            )
     if not can_act(policy) and made_for not in (problem, plant_of(policy, problem)):
         raise InputError(f"{name!r} is a bound for other settings: solve this environment for it.")
     return policy

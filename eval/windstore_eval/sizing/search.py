@@ -25,7 +25,8 @@ from windstore_env.registry import env_id_of
 from windstore_eval.backtesting.trading import REFIT_DAYS, backtest, checked_refit_days
 from windstore_eval.caveats import caveats_of
 from windstore_eval.scoring.evaluation import affordable_episodes
-from windstore_eval.scoring.policies import can_act, plain_case
+from windstore_eval.scoring.policies import can_act
+from windstore_eval.scoring.wrapping import plain_case
 from windstore_eval.sizing.economics import Costs, Worth
 from windstore_eval.sizing.sizes import Numbers, Size, sizes_to_try
 from windstore_train.jobs import Job, overall, report_progress, run_jobs

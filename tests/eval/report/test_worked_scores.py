@@ -29,7 +29,10 @@ def test_a_comparison_says_what_the_battery_adds(tmp_path):
     assert printed_table(ran.out) == scores
     assert report.paragraphs(SHARES) == [
         "The optimum, by dp, is 20,000 (exact). The best without storage is 17,500 (exact). Policies ran on "
-        "the same 2 scenarios (seed 0); ± is a 95% interval, and paired for the shares."
+        "the same 2 scenarios (which no learner meets); ± is a 95% interval, and paired for the shares.",
+        "Scored on TwoSettlement-v0 with discount=0.6, sell_markdown=0.0, episode_steps=60, "
+        "storage_mwh=50.0, max_contract_mwh=0.0, delay=2, its own wind_levels_mwh, its own "
+        "wind_probabilities, its own price_levels, its own price_probabilities.",
     ]
 
 

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium import wrappers
@@ -9,10 +10,12 @@ from every_problem import make, make_vec
 from windstore_agents import with_aids
 from windstore_baselines import solve
 from windstore_baselines.catalogue import catalogue_of
-from windstore_env import InputError
+from windstore_env import InputError, WindstoreWarning
 from windstore_env.core.statistics import interval_half_width, share_captured
+from windstore_env.wst.problem import WST
 from windstore_eval import evaluate
-from windstore_eval.report.scores import headline
+from windstore_eval.report.scores import headline, task
+from windstore_eval.scoring.evaluation import scenario_seed
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +79,8 @@ def test_a_loose_bound_gives_no_share_without_a_battery(monkeypatch):
 
 def test_a_solution_for_another_plant_is_scored_in_this_one(env):
     other = solve(make("WST-v0", discount=0.99, line_mw=200))
-    score = evaluate({"other": other}, env, episodes=5, seed=2)["policies"]["other"]
+    with pytest.warns(WindstoreWarning, match=r"other was made with line_mw=200.0 \(now 120.0\)"):
+        score = evaluate({"other": other}, env, episodes=5, seed=2)["policies"]["other"]
     assert score["mean"] == pytest.approx(stepped(env, other, 5, 2).mean())
     with pytest.raises(InputError, match="bound for other settings"):
         evaluate({"other": solve(other.problem, "perfect-foresight")}, env)
@@ -86,7 +90,7 @@ def test_a_solution_for_another_plant_is_scored_in_this_one(env):
     ("policies", "arguments", "cause"),
     [
         (["niave"], {}, "Did you mean 'naive'"),
-        ({"mine": print}, {}, "'mine' is no policy"),
+        ({"mine": 3}, {}, "'mine' is no policy"),
         (["naive"], {"episodes": 10**9}, "from 2 to 1,000,000"),
         (["naive"], {"seed": -1}, "A seed is a whole number"),
     ],
@@ -94,19 +98,6 @@ def test_a_solution_for_another_plant_is_scored_in_this_one(env):
 def test_mistakes_are_named(env, policies, arguments, cause):
     with pytest.raises(InputError, match=cause):
         evaluate(policies, env, **arguments)
-
-
-@pytest.mark.parametrize(
-    ("wrap", "cause"),
-    [
-        (with_aids, "aided_policy"),
-        (lambda env: wrappers.TransformAction(env, np.negative, env.action_space), "TransformAction"),
-        (lambda env: wrappers.TimeLimit(env, 24), "whole episodes of 60 steps"),
-    ],
-)
-def test_a_wrapper_that_scoring_would_skip_is_refused(wrap, cause):
-    with pytest.raises(InputError, match=cause):
-        evaluate(["naive"], wrappers.RecordEpisodeStatistics(wrap(make("WST-v0"))))
 
 
 def test_wrappers_that_only_watch_change_no_score():
@@ -119,3 +110,46 @@ def test_a_model_from_behind_the_wrappers_is_told_how_to_be_scored(env):
     model = SimpleNamespace(predict=print, observation_space=with_aids(env).observation_space)
     with pytest.raises(InputError, match=r"'mine' was made for observations .*aided_policy"):
         evaluate({"mine": model}, env)
+
+
+def test_the_default_scenarios_are_fixed_and_out_of_a_learners_reach():
+    env = make("WST-v0", hours=6)
+    seen = []
+
+    def spy(observation):
+        seen.append(observation.tobytes())
+        return np.zeros(2)
+
+    result = evaluate({"spy": spy}, env, 10)
+    assert result["seed"] is None
+    assert result == evaluate({"spy": spy}, env, 10)
+    last_seen = set(seen[-11:])
+    for seed in (0, scenario_seed(None)):
+        for episode in range(10):
+            env.reset(seed=None if episode else seed)
+            last = [env.step(np.zeros(2))[0] for _ in range(5)][-1]
+            assert last.tobytes() not in last_seen
+    evaluate({"spy": spy}, env, 10, seed=scenario_seed(None) % 2**63)
+    assert last.tobytes() in seen[-11:]
+
+
+def test_a_result_names_the_parameters_that_it_was_scored_on():
+    result = evaluate("naive", make("WST-v0", hours=6, storage_mwh=37, price={"volatility": 20}), 2)
+    assert WST.parse(result["problem"]["parameters"]).storage_mwh == 37
+    assert task(result) == "Scored on WST-v0 with storage_mwh=37.0, hours=6, price.volatility=20.0."
+
+
+def test_a_subclass_gets_its_parents_optimum_only_if_it_keeps_its_laws():
+    class Short(WST):
+        hours: int = 6
+
+    class Taxed(Short):
+        def transition(self, state, now, action, xp):
+            state, cash, info = super().transition(state, now, action, xp)
+            return state, cash - 40 * info["discharged_mwh"], info
+
+    short = gymnasium.make("windstore/WST-v0", model=Short())
+    assert evaluate("naive", short, 2) == evaluate("naive", make("WST-v0", hours=6), 2)
+    for use in (solve, lambda problem: evaluate("naive", problem), lambda model: make("WST-v0", model=model)):
+        with pytest.raises(InputError, match="Taxed has its own transition"):
+            use(Taxed())
