@@ -7,19 +7,22 @@ import torch
 import windstore_env  # noqa: F401 (registers the environments)
 from windstore_eval import evaluate
 
-HOURS, SCENARIOS, TRIES, UPDATES = 24, 32, 8, 80
+HOURS = 24
+SCENARIOS = 32
+TRIES = 8
 envs = gymnasium.make_vec("windstore/WST-v0", SCENARIOS * TRIES, hours=HOURS)
 torch.manual_seed(0)
 envs.action_space.seed(0)
 envs.reset(seed=0)
 typical = torch.tensor(np.concatenate([envs.step(envs.action_space.sample())[0] for _ in range(HOURS)]))
-centre, spread = typical.mean(0), typical.std(0) + 1e-3
+spread, centre = torch.std_mean(typical, dim=0)
 network = torch.nn.Sequential(torch.nn.Linear(len(centre), 32), torch.nn.Tanh(), torch.nn.Linear(32, 2))
 optimiser = torch.optim.Adam(network.parameters(), lr=0.02)
 
 
 def distribution(observations):
-    return torch.distributions.Normal(network((torch.as_tensor(observations) - centre) / spread), 0.3)
+    scaled = (torch.as_tensor(observations) - centre) / (spread + 1e-3)
+    return torch.distributions.Normal(network(scaled), 0.3)
 
 
 class Agent:
@@ -30,11 +33,11 @@ class Agent:
 
 def report(moment):
     score = evaluate({"mine": Agent()}, envs, episodes=500)["policies"]["mine"]
-    print(f"{moment} it captures {score['captured']:.1%} (standard error {score['captured_stderr']:.1%})")
+    print(f"{moment}, it captures {score['captured']:.1%} (standard error {score['captured_stderr']:.1%})")
 
 
 report("Before learning")
-for update in range(UPDATES):
+for update in range(80):
     # Each scenario is tried several times, so that the wind's luck cancels between its tries.
     observations, _ = envs.reset(seed=(update * SCENARIOS + np.arange(SCENARIOS)).repeat(TRIES).tolist())
     seen, actions, cash = [], [], []

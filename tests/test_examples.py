@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WITHOUT_AIDS = ["sb3_behind_vec_normalize.py", "torch_agent.py"]
 
 
 def python_in(page):
@@ -20,7 +21,7 @@ def run_example(name):
 
 def test_every_example_has_a_test_here():
     examples = {path.name for path in (ROOT / "examples").glob("*.py")}
-    assert examples == {"write_your_own_policy.py", "train_your_own_agent.py"}
+    assert examples == {"write_your_own_policy.py", "train_your_own_agent.py", *WITHOUT_AIDS}
 
 
 def test_the_written_policy_beats_the_naive_one():
@@ -35,6 +36,14 @@ def test_the_trained_agent_beats_its_untrained_self(capsys):
     )
     # Machines round differently, which acts as another seed. Seeds gain over 10 points, and no learning none.
     assert float(printed["Before"]) + 5 < float(printed["After"]) < 100
+
+
+@pytest.mark.parametrize("name", WITHOUT_AIDS)
+def test_an_agent_without_aids_learns_in_under_60_lines(name, capsys):
+    run_example(name)
+    before, after = map(float, re.findall(r"it captures (-?[\d.]+)%", capsys.readouterr().out))
+    assert before < 20 and 40 < after < 100
+    assert len((ROOT / "examples" / name).read_text().splitlines()) < 60
 
 
 @pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda path: path.stem)

@@ -19,6 +19,8 @@ from windstore_env.history import History
 from windstore_env.layers import held_by, is_environment
 from windstore_eval.scoring.wrapping import is_filming
 
+# The next one hands over an array's memory as an object that cannot be copied.
+_PROTOCOL = 4
 _MOST_BYTES = 200_000_000
 _PLAIN = (type(None), bool, int, float, str, bytes, tuple, dict, set, np.ndarray, FunctionType)
 _UNCHANGING = (type, ModuleType, Case, Parameters, History, Scenarios)
@@ -38,7 +40,7 @@ def copies_of(env: Any, most: int) -> list[Any]:
 
 class _Packer(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
+        super().__init__(file, _PROTOCOL)
         # By the original's id: the original, which keeps that id taken, and what all copies hold for it.
         self.shared: dict[int, tuple[Any, Any]] = {}
 
@@ -77,7 +79,7 @@ class _Packer(cloudpickle.Pickler):
             return True
         try:
             if type(thing) not in self.dispatch_table:
-                thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+                thing.__reduce_ex__(_PROTOCOL)
         except (TypeError, RuntimeError, NotImplementedError, pickle.PicklingError):
             # Such as a lock or a connection, of which there can be only one.
             return True

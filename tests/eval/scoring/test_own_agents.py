@@ -54,12 +54,18 @@ class Repeat(gymnasium.Wrapper):
 
 
 class Delay(gymnasium.Wrapper):
-    def reset(self, **arguments):
+    def __init__(self, env):
+        super().__init__(env)
+        # Changed in place, so that copies must not share it.
         self.waiting = np.zeros(2, np.float32)
+
+    def reset(self, **arguments):
+        self.waiting[:] = 0
         return self.env.reset(**arguments)
 
     def step(self, action):
-        due, self.waiting = self.waiting, action
+        due = self.waiting.copy()
+        self.waiting[:] = action
         return self.env.step(due)
 
 
@@ -129,7 +135,9 @@ def scored(policy, env, **options):
 
 
 def small_ppo(env):
-    return PPO("MlpPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0, device="cpu")
+    return PPO(
+        "MlpPolicy", env, n_steps=16, batch_size=16, n_epochs=1, policy_kwargs={"net_arch": [4]}, seed=0
+    )
 
 
 def sharpened(model):

@@ -113,24 +113,24 @@ def test_a_model_from_behind_the_wrappers_is_told_how_to_be_scored(env):
 
 
 def test_the_default_scenarios_are_fixed_and_out_of_a_learners_reach():
-    env = make("WST-v0", hours=6)
-    seen = []
+    env = make("WST-v0", hours=24)
 
-    def spy(observation):
-        seen.append(observation.tobytes())
-        return np.zeros(2)
+    def scored_on(seed):
+        prices = []
+        spy = SimpleNamespace(predict=lambda seen: prices.append(seen[:, 5]) or np.zeros((len(seen), 2)))
+        assert evaluate({"spy": spy}, env, 5, seed)["seed"] == seed
+        return set(zip(*prices[1:], strict=True))
 
-    result = evaluate({"spy": spy}, env, 10)
-    assert result["seed"] is None
-    assert result == evaluate({"spy": spy}, env, 10)
-    last_seen = set(seen[-11:])
-    for seed in (0, scenario_seed(None)):
-        for episode in range(10):
+    def met_with(seed):
+        paths = set()
+        for episode in range(5):
             env.reset(seed=None if episode else seed)
-            last = [env.step(np.zeros(2))[0] for _ in range(5)][-1]
-            assert last.tobytes() not in last_seen
-    evaluate({"spy": spy}, env, 10, seed=scenario_seed(None) % 2**63)
-    assert last.tobytes() in seen[-11:]
+            paths.add(tuple(env.step(np.zeros(2))[0][5] for _ in range(23)))
+        return paths
+
+    assert scored_on(0) == met_with(0)
+    assert scored_on(None) == scored_on(None)
+    assert scored_on(None).isdisjoint(met_with(0) | met_with(scenario_seed(None)))
 
 
 def test_a_result_names_the_parameters_that_it_was_scored_on():
