@@ -1,5 +1,6 @@
 """A learner's model as a policy for the environment itself."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,10 @@ class AidedPolicy(Policy):
         self.problem = aids.problem
         self.aids = aids
         self.model = model
-        self._adapted = Adapted(model)
+
+    @cached_property
+    def _adapted(self) -> Adapted:
+        return Adapted(self.model)
 
     def act(self, observed: Array) -> Values:
         return self.respond(observed, None, None, True)[0]

@@ -47,7 +47,7 @@ class Stepped:
     """A policy behind wrappers. `seed` is for the wrappers' own randomness."""
 
     # As a slow method's: what a score spends by default.
-    simulated_steps = 200_000
+    simulated_steps = 100_000
 
     def __init__(self, policy: Adapted, wrapping: Wrapping, seed: int) -> None:
         self._policy = policy

@@ -122,6 +122,7 @@ def test_a_share_of_an_estimated_bound_is_covered_19_times_in_20():
     assert 930 <= covered <= 970
 
 
+@pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 def test_a_score_counts_the_error_of_both_ends_of_the_bounds_gap(monkeypatch):
     env = make("DayAhead-v0", block_hours=12, discount=0.7, episode_steps=40)
     bound = solve(env, "linear-bound")
