@@ -16,7 +16,7 @@ def held_by(env: Any) -> list[Any]:
     if not is_environment(env):
         return []
     attributes = vars(env)
-    held = next((attributes[name] for name in ("venv", "env", "envs") if name in attributes), [])
+    held: Any = next((attributes[name] for name in ("venv", "env", "envs") if name in attributes), [])
     return [each for each in (held if isinstance(held, list) else [held]) if is_environment(each)]
 
 

@@ -58,8 +58,8 @@ def sections(result: SweepResult) -> list[Section]:
     )
     found = [Section("Share of the storage value captured", summary_table(result), reading)]
     found += [Section(f"By {axis}", *charts) for axis in plan.axes if (charts := _charts(result, axis))]
-    references = _reference_table(result), *result.horizon_caveats
-    found.append(Section("What the shares are measured between", *references))
+    references = _reference_table(result)
+    found.append(Section("What the shares are measured between", references, *result.horizon_caveats))
     if result.failed:
         rows = [(row.trial.name, str(row.error)) for row in result.failed[:_MOST_FAILURES_SHOWN]]
         more = f"These are the first {len(rows)}: results.csv has all. " * (len(rows) < len(result.failed))

@@ -103,8 +103,8 @@ def seen_hours(name: str, policy: Any, trading: Trading) -> Iterator[str]:
     else:
         model = policy.model if isinstance(policy, AidedPolicy) else policy
         layers = training_layers(model)
-        learned = layers[-1].case.trading if layers and getattr(model, "num_timesteps", 0) else None
-        if learned is None:
+        learned = layers[-1].case.trading if layers else None
+        if learned is None or getattr(model, "num_timesteps", None) == 0:
             return
         how = "was trained on an environment that replays"
         history = learned.history.name

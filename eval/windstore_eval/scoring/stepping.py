@@ -186,7 +186,8 @@ def _taped(plant: Any) -> _Tape:
     case = copy.copy(plant.case)
     vars(case)["scenarios"] = tape.scenarios
     vars(plant).update(case=case, tape=tape, staggered=False)
-    plant.__class__ = _taping(type(plant))
+    kind: Any = type(plant)
+    plant.__class__ = _taping(kind)
     return tape
 
 

@@ -78,10 +78,10 @@ def wrapping_of(env: Any) -> Wrapping:
 
 
 def plain_case(env: Any) -> Case:
-    """The case behind `env`, for work that runs only windstore's own methods, on the plain problem."""
+    """The case behind `env`, for work that steps no wrapper. One that matters is refused, or warned of."""
     wrapping = wrapping_of(env)
     names = ", ".join(wrapping.names)
-    if wrapping.translates:
+    if wrapping.translates or "VecNormalize" in wrapping.names:
         raise InputError(f"This runs on the plain environment: leave out {names}.")
     if wrapping.stepped is not None:
         warn(f"This runs on the plain environment, without {names}.")
