@@ -37,6 +37,11 @@ class Solution(ABC):
         """What this earns on each scenario, or for a bound, a figure whose mean no policy can beat."""
 
     @property
+    def shared_stderr(self) -> float:
+        """The sampling error that is the same in all `profits`, so that more scenarios do not lessen it."""
+        return 0.0
+
+    @property
     def value(self) -> float:
         """The expected discounted profit from reset."""
         return self.estimate.value
@@ -69,7 +74,7 @@ class Solution(ABC):
         gain, known = mean_of(np.concatenate(gains)), paired_with.estimate if paired_with else Estimate(0, 0)
         return Estimate(known.value + gain.value, float(np.hypot(known.stderr, gain.stderr)))
 
-    def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, None]:
+    def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, Any]:
         raise InputError("This method gives a bound, not a policy: it has a value but cannot act.")
 
     def value_of(self, observations: Any) -> Any:

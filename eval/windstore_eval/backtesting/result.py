@@ -37,6 +37,8 @@ class Backtest:
     refit_days: int
     # Zero where a saved model was used.
     fits: int
+    # What was found amiss with the policies: wrappers left out, or hours that they were trained on.
+    policy_caveats: tuple[str, ...] = ()
 
     @property
     def times(self) -> Array:
@@ -147,7 +149,7 @@ class Backtest:
                 f"{errors_cost:,.0f}, and a battery wins some of that back by covering imbalance. Foresight "
                 "makes no errors to cover, so its battery has less to do, though its profit is the highest."
             )
-        return found + caveats_of(self.case)
+        return [*self.policy_caveats, *found, *caveats_of(self.case)]
 
     def summary(self) -> dict[str, Any]:
         """The figures as JSON values."""

@@ -120,7 +120,8 @@ def gains_on_model(
     batches = []
     discharged_mwh = 0.0
     for scenarios in scenario_batches(problem, episodes, seed):
-        record = Episodes(policy.problem, scenarios).dispatch(policy)
+        played = Episodes(policy.problem, scenarios)
+        record = played.dispatch(policy)
         discharged_mwh += record["discharged_mwh"].sum() / episodes
         at_limits.update(steps_at_limits(terms, record))
         no_storage = without.profits(scenarios, 1.0)
@@ -129,7 +130,7 @@ def gains_on_model(
         # Unless `no-storage` already earns the bound, another way to bid may beat it once undiscounted.
         if storage_value(bound.sum(), no_storage.sum()):
             bare = solve(standing, method).profits(scenarios, 1.0)
-        gained = record["profit"].sum(axis=0) - no_storage
+        gained = record["profit"].sum(axis=0) - played.undelivered_cash(1.0) - no_storage
         batches.append([gained, bare - no_storage, foresight.profits(scenarios, 1.0) - bound])
     hours = problem.steps * problem.step_hours
     years = hours / HOURS_A_YEAR

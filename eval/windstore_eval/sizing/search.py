@@ -10,7 +10,7 @@ from windstore_env.core.problem import Problem
 from windstore_env.core.scenarios import checked_episodes
 from windstore_env.registry import env_id_of
 from windstore_eval.backtesting.trading import REFIT_DAYS, checked_refit_days
-from windstore_eval.scoring.policies import plain_case
+from windstore_eval.scoring.wrapping import plain_case
 from windstore_eval.sizing.economics import Costs
 from windstore_eval.sizing.gains import Gains, gains_on_history, gains_on_model
 from windstore_eval.sizing.result import Sizing, Tried
