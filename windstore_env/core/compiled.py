@@ -1,9 +1,12 @@
 """Numba compilation. Import this only from kernel modules, so that `import windstore_env` stays quick."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from windstore_env.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -11,15 +14,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit`, cached on disk where any cache folder is writable.
 
-    Numba notices a change only in the kernel's own file: after editing a kernel that another file's
-    kernel calls, delete the caller's `__pycache__`.
+    Never give `parallel=True`: one of Numba's threading layers kills forked children, and another aborts
+    under two threads. `windstore_baselines.threads` shares a kernel's work without them.
     """
 
     def decorate(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:
-            return cast(Function, numba.njit(**settings)(function))
+        kernel = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        # Raised where no folder is writable.
+        with suppress(RuntimeError):
+            kernel._cache = KernelCache(function, kernel)
+        return cast(Function, kernel)
 
     return decorate

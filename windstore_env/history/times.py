@@ -60,7 +60,9 @@ def local_times(times: Array, timezone: str) -> LocalTimes:
     if timezone != "UTC":
         import pandas as pd
 
-        index = pd.DatetimeIndex(local.astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
+        # Given a name, pandas 2 takes pytz's rules, whose summer time ends in 2037.
+        zone = zoneinfo.ZoneInfo(timezone)
+        index = pd.DatetimeIndex(local.astype("datetime64[s]"), tz="UTC").tz_convert(zone)
         try:
             local = index.tz_localize(None).to_numpy()
         except (OverflowError, ValueError):

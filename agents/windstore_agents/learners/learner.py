@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from windstore_agents.learners.network import Network
+from windstore_agents.learners.seeding import seeded
 from windstore_agents.learners.settings import Settings
 from windstore_env.case import Case
 from windstore_env.core.noise import reserved_seed
@@ -28,11 +29,11 @@ class Learner(ABC):
     def train_until(self, step: int) -> dict[str, float]:
         """Train at least up to `step`, and give the latest losses."""
         stream_seed = reserved_seed(f"training from step {self.steps_done}", self.seed)
-        torch.manual_seed(stream_seed)
         chunk = self.settings.steps_at_a_time
         steps = -(-(step - self.steps_done) // chunk) * chunk
         try:
-            losses = self._train(steps, stream_seed)
+            with seeded(stream_seed):
+                losses = self._train(steps, stream_seed)
         except ValueError as error:
             # Torch's distributions, and the environment, refuse a NaN in the middle of a round.
             if "nan" not in str(error).lower() and "invalid values" not in str(error):

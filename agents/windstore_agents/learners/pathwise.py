@@ -15,6 +15,7 @@ import torch
 
 from windstore_agents.learners.learner import Learner, dense_layers
 from windstore_agents.learners.network import Network
+from windstore_agents.learners.seeding import seeded
 from windstore_agents.learners.settings import PathwiseSettings
 from windstore_agents.learners.stream import Stream, Tick
 from windstore_agents.learners.tensors import TENSORS, as_columns
@@ -33,9 +34,9 @@ class PathwiseLearner(Learner):
 
     def __init__(self, case: Case, settings: PathwiseSettings, seed: int) -> None:
         super().__init__(case, settings, seed)
-        torch.manual_seed(reserved_seed("weights", seed))
         widths = self.aids.feature_size, *settings.layers, self.aids.choice_size
-        dense = [torch.nn.Linear(inputs, outputs) for inputs, outputs in pairwise(widths)]
+        with seeded(reserved_seed("weights", seed)):
+            dense = [torch.nn.Linear(inputs, outputs) for inputs, outputs in pairwise(widths)]
         # A choice of zero is the action map's own sensible rule, so learning starts from there.
         for tensor in dense[-1].parameters():
             tensor.detach().mul_(0.01)

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import set_random_seed
 
 from windstore_agents.learners.learner import Learner, dense_layers
 from windstore_agents.learners.network import Network
 from windstore_agents.learners.sb3_env import StreamVecEnv
+from windstore_agents.learners.seeding import seeded
 from windstore_agents.learners.settings import PPOSettings, SACSettings, Settings
 from windstore_env.case import Case
 from windstore_env.core.noise import reserved_seed
@@ -24,16 +24,15 @@ class _SB3Learner(Learner):
     def __init__(self, case: Case, settings: Settings, seed: int, algorithm: Any, **arguments: Any) -> None:
         super().__init__(case, settings, seed)
         self._env = StreamVecEnv(case, self.aids, settings.envs, seed)
-        torch.manual_seed(reserved_seed("weights", seed))
         # One fused call in place of a dozen small ones for each tensor: the networks are tiny.
         arguments["policy_kwargs"] |= {"net_arch": list(settings.layers)}
         arguments["policy_kwargs"].setdefault("optimizer_kwargs", {})["fused"] = True
-        self.model = algorithm("MlpPolicy", self._env, settings.learning_rate, device="cpu", **arguments)
+        with seeded(reserved_seed("weights", seed)):
+            self.model = algorithm("MlpPolicy", self._env, settings.learning_rate, device="cpu", **arguments)
         self.model.lr_schedule = lambda _: settings.learning_rate_at(self.model.num_timesteps)
         self.model.set_logger(Logger(None, []))
 
     def _train(self, steps: int, stream_seed: int) -> dict[str, float]:
-        set_random_seed(stream_seed % 2**32)
         self.model.action_space.seed(stream_seed)
         self._env.stream_seed, self.model.num_timesteps = stream_seed, self.steps_done
         self.model.set_env(self._env, force_reset=True)

@@ -8,6 +8,7 @@ Each step of the day keeps its own programme and its own samples. Only bounds an
 solves, so HiGHS starts from the last basis.
 """
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,16 @@ from windstore_env.core.ops import Array
 MAX_NODES = 50_000
 
 
+class _Plans(threading.local):
+    """The programmes by phase. HiGHS can be neither shared nor pickled, so threads and copies start anew."""
+
+    def __init__(self) -> None:
+        self.by_phase: dict[int, Plan] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+
 class Mpc(PairedPolicy):
     """Plans on the expected wind and prices, and takes the plan's first step."""
 
@@ -39,7 +50,7 @@ class Mpc(PairedPolicy):
         # The paper's 40 steps at a delay of 4, and 48 at 24.
         horizon = (40 if queue <= 4 else max(48, queue + 11)) if horizon is None else horizon
         self.horizon, self.samples = checked_count("horizon", horizon, queue + 1, MAX_NODES), 1
-        self._plans: dict[int, Plan] = {}
+        self._plans = _Plans()
 
     def reference(self) -> Solution:
         return solve(self.problem, "decision-rule")
@@ -57,10 +68,11 @@ class Mpc(PairedPolicy):
         )
         scale = np.broadcast_to(beliefs.wind_scale, beliefs.phase.shape)
         chosen = np.zeros((problem.bids + 1, len(phases)))
+        plans = self._plans.by_phase
         for row, phase in enumerate(phases.tolist()):
-            if phase not in self._plans:
-                self._plans[phase] = Plan(problem, phase, self._surprises(phase))
-            plan = self._plans[phase]
+            if phase not in plans:
+                plans[phase] = Plan(problem, phase, self._surprises(phase))
+            plan = plans[phase]
             future = expected[:, :, row, None] + plan.surprises
             future[0] += (scale[:, row, None] - 1) * plan.surprises[0]
             chosen[:, row] = plan.solve(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from windstore_baselines.solution import Kind
-from windstore_baselines.threads import spans_back
+from windstore_baselines.threads import share_steps
 from windstore_baselines.wst import dp_kernels
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import TOLERANCE, Refined, checked_levels, refine
@@ -39,10 +39,12 @@ def market_of(problem: WST, lowest_price: float = -math.inf) -> dp_kernels.Marke
 def sweep(
     plant: Plant, market: dp_kernels.Market, prices: Array, wind_moves: Array, worth: Array, gains: Array
 ) -> Array:
-    """`dp_kernels.sweep_back`, on as many threads as pay."""
-    for hours in spans_back(len(wind_moves)):
-        worth = dp_kernels.sweep_back(plant, market, prices[hours], wind_moves[hours], worth, gains[hours])
-    return worth
+    """The value at the first of these hours, from `worth` after the last. It fills `gains` for each hour."""
+    hours = len(wind_moves)
+    values = np.stack([worth, worth])
+    take_turns = partial(dp_kernels.sweep_back, plant, market, prices, wind_moves, values, gains)
+    share_steps(take_turns, hours, turns_a_step=len(worth))
+    return values[hours % 2].copy()
 
 
 class ValueTable:
@@ -58,28 +60,34 @@ class ValueTable:
         shape = len(model.wind_mw), len(model.deviations), levels
         hour_bytes = 4 * math.prod(shape) + 8 * len(model.wind_mw) ** 2
         self._block_hours = min(max(_BLOCK_BYTES // hour_bytes, 1), problem.hours)
-        self._gains = np.empty((self._block_hours, *shape), dtype=np.float32)
-        self.nbytes = self._gains.nbytes
+        self._block_shape = self._block_hours, *shape
+        gains = np.empty(self._block_shape, dtype=np.float32)
+        self.nbytes = gains.nbytes
         self._value_after: dict[int, Array] = {}
         worth = np.zeros(shape)
         for block in reversed(range(math.ceil(problem.hours / self._block_hours))):
             self._value_after[block] = worth
-            worth = self._sweep(block)
+            worth = self._sweep(block, gains)
+        self._held = {0: gains}
         self.value = float(worth[problem.wind.first_speed(model.seasonal_speed), shape[1] // 2, 0])
 
     def gains(self, hour: int) -> Array:
         """By speed, deviation and level left: its value over an empty battery's."""
         block, hour_of_block = divmod(hour, self._block_hours)
-        if block != self._held_block:
-            self._sweep(block)
-        return self._gains[hour_of_block]
+        gains = self._held.get(block)
+        if gains is None:
+            # A new array, as another thread may still be reading the old one.
+            self._held = {}
+            gains = np.empty(self._block_shape, dtype=np.float32)
+            self._sweep(block, gains)
+            self._held = {block: gains}
+        return gains[hour_of_block]
 
-    def _sweep(self, block: int) -> Array:
+    def _sweep(self, block: int, gains: Array) -> Array:
         model, first = processes(self.problem), block * self._block_hours
         end = min(first + self._block_hours, self.problem.hours)
-        self._held_block = block
         prices, moves = model.seasonal_price[first:end], model.wind_transitions(first, end)
-        return sweep(self._plant, self._market, prices, moves, self._value_after[block], self._gains)
+        return sweep(self._plant, self._market, prices, moves, self._value_after[block], gains)
 
 
 class TablePolicy(GreedyPolicy):

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from windstore_baselines.level_grid import (
@@ -12,6 +11,7 @@ from windstore_baselines.level_grid import (
     interpolate,
     maximise_levels,
 )
+from windstore_baselines.turns import NO_TURN, finish_turn, take_turn
 from windstore_baselines.wst.payoff import KNOTS, Plant, fill_knots
 from windstore_env.core.compiled import compiled
 from windstore_env.core.ops import Array
@@ -100,7 +100,7 @@ def _average_over_spikes(
         mass, moment = 0.0, 0.0
 
 
-# Without reference counts: threads that count references to the same arrays wait for each other.
+# Without reference counts, which would be kept for every slice.
 @compiled(fastmath=VECTOR_MATH, _nrt=False)
 def _back_up_speed(
     plant: Plant,
@@ -133,35 +133,42 @@ def _back_up_speed(
         _average_over_spikes(plant, market, wind_mw, calm_price, kept, worth[node], scratch)
 
 
-@compiled(parallel=True)
+@compiled()
 def sweep_back(
-    plant: Plant, market: Market, seasonal_price: Array, wind_moves: Array, later: Array, gains: Array
-) -> Array:
-    """The value at the first of these hours, by (speed, deviation, level), from `later` after the last.
+    plant: Plant,
+    market: Market,
+    seasonal_price: Array,
+    wind_moves: Array,
+    values: Array,
+    gains: Array,
+    tally: Array,
+    end: int,
+) -> None:
+    """One thread's part in the first `end` steps back from the last hour. A turn is one speed of one hour.
 
+    `values[step % 2]` holds the value after that step's hour, by (speed, deviation, level).
     `gains[hour]` gets the value of each level left by that hour's decision, less that of an empty battery.
     """
-    later, worth = later.copy(), np.empty_like(later)
-    speeds, nodes, levels = later.shape
-    scratch = np.empty((speeds, _SCRATCH_ROWS + nodes, max(levels, KNOTS)))
-    for hour in range(len(wind_moves) - 1, -1, -1):
-        for turn in numba.prange(speeds):
-            # Even speeds, then odd ones, so that each thread's run of turns has both calm and storm.
-            twice = 2 * np.int64(turn)
-            speed = twice if twice < speeds else 2 * speeds - 1 - twice
-            _back_up_speed(
-                plant,
-                market,
-                market.wind_mw[speed],
-                seasonal_price[hour],
-                wind_moves[hour, speed],
-                later,
-                worth[speed],
-                gains[hour, speed],
-                scratch[speed],
-            )
-        later, worth = worth, later
-    return later
+    _, speeds, nodes, levels = values.shape
+    scratch = np.empty((_SCRATCH_ROWS + nodes, max(levels, KNOTS)))
+    while True:
+        turn = take_turn(tally, end, speeds)
+        if turn == NO_TURN:
+            return
+        step, speed = divmod(turn, speeds)
+        hour = len(wind_moves) - 1 - step
+        _back_up_speed(
+            plant,
+            market,
+            market.wind_mw[speed],
+            seasonal_price[hour],
+            wind_moves[hour, speed],
+            values[step % 2],
+            values[1 - step % 2, speed],
+            gains[hour, speed],
+            scratch,
+        )
+        finish_turn(tally)
 
 
 @compiled(fastmath=VECTOR_MATH)

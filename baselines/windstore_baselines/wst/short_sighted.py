@@ -119,7 +119,9 @@ class RollingHorizon(FixedGridPolicy):
     def _wind_moves(self, hour: int) -> Array:
         """The wind's transitions from this hour on, for at least as long as a forecast remembers."""
         first = hour - hour % _HOURS_AT_A_TIME
-        if self._held_moves is None or self._held_moves[0] != first:
+        # Read once, as another thread may replace it.
+        held = self._held_moves
+        if held is None or held[0] != first:
             end = first + _HOURS_AT_A_TIME + self._memory_hours
-            self._held_moves = first, processes(self.problem).wind_transitions(first, end)
-        return self._held_moves[1][hour - first :]
+            held = self._held_moves = first, processes(self.problem).wind_transitions(first, end)
+        return held[1][hour - first :]
