@@ -107,5 +107,6 @@ def test_a_recorded_sweep_is_not_redone(name, tmp_path):
     result = swept(folder, name)
     # One training, and the scoring of that run and of one method.
     assert (result["jobs"], result["resumed_jobs"]) == (3, 3)
+    assert [row["other_code"] for row in result["rows"]] == [True, True]
     assert files_in(folder / name / "runs") == runs_before
     assert_same_figures(result["rows"], FIGURES[f"sweep-{name}"])

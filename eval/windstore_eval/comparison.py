@@ -21,6 +21,7 @@ from windstore_eval.findings import Findings
 from windstore_eval.report import Chart, Section, history, provenance, scores
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
 from windstore_eval.report.learning import learning_chart
+from windstore_eval.result_folder import DISPATCH, ResultFolder
 from windstore_eval.scoring.evaluation import evaluate
 from windstore_eval.scoring.policies import can_act, checked_policies, plant_of, solved
 from windstore_train import load_run
@@ -48,7 +49,7 @@ class Plan:
     command: str
 
 
-def compare(plan: Plan, show: Show) -> Findings:
+def compare(plan: Plan, folder: ResultFolder, show: Show) -> Findings:
     problem, catalogue = plan.case.problem, catalogue_of(plan.case.problem)
     leading = catalogue.leading_on_history if plan.case.trading else catalogue.leading
     policies = checked_policies(plan.policies or leading, problem)
@@ -62,7 +63,8 @@ def compare(plan: Plan, show: Show) -> Findings:
         raise InputError("A history is one path: leave out --episodes.")
     if plan.episodes is not None:
         checked_episodes(plan.episodes)
-    check_writable(plan.out)
+    for agent in plan.agents:
+        check_writable(plan.out / agent)
 
     if not plan.case.trading:
         # First, as a problem that is too large is refused here, and kernels compile once for all workers.
@@ -71,13 +73,15 @@ def compare(plan: Plan, show: Show) -> Findings:
         solve(problem, NO_STORAGE)
         show("Solving", 1.0)
     policies |= _trained(plan, agent_settings, show)
-    findings = (_on_history if plan.case.trading else _on_model)(plan, policies, show)
+    findings = (
+        _on_history(plan, policies, folder, show) if plan.case.trading else _on_model(plan, policies, show)
+    )
 
     show("Writing the report", 0.0)
     used = {f"Parameters of {env_id_of(problem)}": problem}
     used_by_agents = {f"Settings of {agent}": read_run(plan.out / agent).settings for agent in plan.agents}
     last = provenance({"Command": plan.command, "Seed": plan.seed}, {**used, **used_by_agents})
-    findings.save(plan.out, "compare", plan.case, "", last)
+    findings.save(folder, plan.case, "", last)
     show("Writing the report", 1.0)
     return findings
 
@@ -119,9 +123,9 @@ def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
     return Findings(result, scores.headline(result), scores.score_table(result), sections)
 
 
-def _on_history(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
+def _on_history(plan: Plan, policies: dict[str, Any], folder: ResultFolder, show: Show) -> Findings:
     result = backtest(policies, plan.case, progress=partial(show, "Trading"))
-    result.write_dispatch(plan.out / "dispatch.csv")
+    folder.add(DISPATCH, result.write_dispatch)
     sections = history.sections(result)
     if curves := _learning(plan, list(policies)):
         how = "The agents learned on the model that was fitted to the hours before trading."

@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from windstore_env.case import Case
 from windstore_env.model_file import problem_to_dict
 from windstore_env.registry import env_id_of
 from windstore_eval.report import Section, Table, write_report
-from windstore_eval.result_file import save_result
-
-REPORT = "report.html"
+from windstore_eval.result_folder import ResultFolder
 
 
 @dataclass(frozen=True)
@@ -21,8 +18,10 @@ class Findings:
     table: Table
     sections: Sequence[Section]
 
-    def save(self, out: Path, command: str, case: Case, title_start: str, provenance: Section) -> None:
+    def save(self, out: ResultFolder, case: Case, title_start: str, provenance: Section) -> None:
         source = case.trading.history.name if case.trading else "its model"
         title = f"{title_start}{env_id_of(case.problem)} on {source}"
-        save_result(out, command, {**self.result, "problem": problem_to_dict(case.problem)})
-        write_report(out / REPORT, title, self.headline, [*self.sections, provenance])
+        out.save(
+            {**self.result, "problem": problem_to_dict(case.problem)},
+            lambda path: write_report(path, title, self.headline, [*self.sections, provenance]),
+        )

@@ -1,3 +1,5 @@
+import copy
+import pickle
 import weakref
 
 import numpy as np
@@ -27,3 +29,13 @@ def test_the_remedy_for_a_battery_too_large_to_solve_works():
     with pytest.raises(InputError, match=r"or lower storage_hours\. .*perfect-foresight"):
         solve(env)
     assert solve(env, "perfect-foresight").value > solve(env, "no-storage").value
+
+
+@pytest.mark.parametrize("method", ["mpc", "quantile-mpc", "stochastic-mpc"])
+def test_a_used_planner_is_pickled_and_copied(method):
+    env = make("TwoSettlement-v0")
+    observation, _ = env.reset(seed=0)
+    policy = solve(env, method, horizon=4)
+    action, _ = policy.predict(observation)
+    for twin in (pickle.loads(pickle.dumps(policy)), copy.deepcopy(policy)):
+        np.testing.assert_array_equal(twin.predict(observation)[0], action)

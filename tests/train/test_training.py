@@ -1,5 +1,9 @@
+import json
+import random
+
 import numpy as np
 import pytest
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from every_problem import make
@@ -151,3 +155,46 @@ def test_overwriting_removes_nothing_from_a_folder_that_holds_no_run(env, tmp_pa
 def test_a_run_too_short_for_sac_to_start_learning_is_warned_of(env, tmp_path):
     with pytest.warns(WindstoreWarning, match="learns nothing in its first 40 steps"):
         tiny(env, "sac", tmp_path, steps=40, checkpoints=1)
+
+
+@every_agent
+def test_the_callers_generators_go_on_as_if_nothing_had_been_trained(env, agent, tmp_path):
+    def seed():
+        random.seed(5)
+        np.random.seed(5)  # noqa: NPY002
+        torch.manual_seed(5)
+
+    def draw():
+        return random.random(), np.random.normal(), torch.rand(1).item()  # noqa: NPY002
+
+    seed()
+    expected = [draw() for _ in range(3)]
+    seed()
+    drawn = [draw()]
+    tiny(env, agent, tmp_path, steps=64, checkpoints=1, progress=lambda *_: drawn.append(draw()))
+    assert [*drawn, draw()] == expected
+
+
+@pytest.mark.parametrize("second", [{}, {"overwrite": True}, {"resume": True}])
+def test_a_second_training_is_refused_while_the_first_holds_the_folder(env, tmp_path, second):
+    def intrude(*_):
+        with pytest.raises(InputError, match="in use by another"):
+            tiny(env, "pathwise", tmp_path, seed=2, **second)
+
+    tiny(env, "pathwise", tmp_path, seed=1, checkpoints=1, progress=intrude)
+    assert read_run(tmp_path).seed == 1
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "run.json",
+        "policy.npz",
+        "checkpoint.npz",
+        "tensorboard",
+    }
+
+
+def test_a_run_that_other_code_began_never_passes_for_todays(env, tmp_path):
+    tiny(env, "pathwise", tmp_path, checkpoints=1)
+    record = tmp_path / "run.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"code": "other"}))
+    for steps in (1024, 1280):
+        with pytest.warns(WindstoreWarning, match="trained by other windstore code"):
+            train(env, "pathwise", tmp_path, resume=True, steps=steps)

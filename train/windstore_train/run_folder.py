@@ -15,7 +15,7 @@ from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import read_document, write_document
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem
-from windstore_env.core.versions import versions
+from windstore_env.core.versions import code_digest, versions
 from windstore_env.model_file import problem_from_dict, problem_to_dict
 from windstore_env.registry import env_id_of
 from windstore_train.array_file import read_arrays
@@ -44,6 +44,8 @@ class Run:
     on_history: bool = False
     status: Status = "unfinished"
     curve: list[Validation] = field(default_factory=list)
+    # The `code_digest` that did all of the training. None if that is unknown, or more than one did.
+    code: str | None = field(default_factory=code_digest)
 
     @property
     def best(self) -> Validation:
@@ -59,6 +61,7 @@ class Run:
             "on_history": self.on_history,
             "status": self.status,
             "curve": [point._asdict() for point in self.curve],
+            "code": self.code,
             "versions": versions(),
         }
         write_document(folder / RECORD, "run", VERSION, body)
@@ -74,6 +77,7 @@ class _Record(BaseModel):
     on_history: bool
     status: Status
     curve: list[Validation]
+    code: str | None = None
 
 
 def read_run(folder: Path) -> Run:
@@ -91,7 +95,16 @@ def read_run(folder: Path) -> Run:
         raise InputError(f"{folder / RECORD} is damaged: {fault['loc'][0]}: {fault['msg']}.") from None
     except InputError as error:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
-    return Run(problem, record.agent, settings, record.seed, record.on_history, record.status, record.curve)
+    return Run(
+        problem,
+        record.agent,
+        settings,
+        record.seed,
+        record.on_history,
+        record.status,
+        record.curve,
+        record.code,
+    )
 
 
 def load_run(folder: str | Path, env: Any = None) -> Policy:

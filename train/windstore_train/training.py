@@ -1,17 +1,32 @@
 """Starting, resuming or replacing a training run."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from windstore_agents.learners.settings import SACSettings, settings_for
-from windstore_env.case import case_of
+from windstore_env.case import Case, case_of
+from windstore_env.core.claims import claimed_folder
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import check_writable
 from windstore_env.core.noise import checked_seed
 from windstore_env.core.policy import Policy
+from windstore_env.core.versions import code_digest
 from windstore_env.registry import env_id_of
-from windstore_train.run_folder import RECORD, Run, differences, load_run, read_run, remove_run
+from windstore_train.run_folder import (
+    CHECKPOINT,
+    POLICY,
+    RECORD,
+    TENSORBOARD,
+    Run,
+    differences,
+    load_run,
+    read_run,
+    remove_run,
+)
+
+Progress = Callable[[int, int, float | None], None]
 
 
 def train(
@@ -24,7 +39,7 @@ def train(
     on_history: bool = False,
     resume: bool = False,
     overwrite: bool = False,
-    progress: Callable[[int, int, float | None], None] | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Policy:
     """Train `agent` ("ppo", "sac" or "pathwise") into the folder `out`, and give its best policy.
@@ -32,32 +47,46 @@ def train(
     `settings` change the tuned defaults, or Stable-Baselines3's own if `tuned` is false. Where `env`
     replays a history, the agent learns on the fitted model, or with `on_history` on the hours before
     trading starts. `progress` gets the steps done, the steps planned and the share captured.
+
+    The caller's random generators are left as they were. Raises InputError if `out` is in use, cannot be
+    written, or holds a run and neither `resume` nor `overwrite` is set.
     """
     case, folder = case_of(env), Path(out)
     run = Run(case.problem, agent, settings_for(case.problem, agent, settings, tuned), checked_seed(seed))
     run.on_history = on_history
     if resume and overwrite:
         raise InputError("Choose one of --resume and --overwrite.")
-    if (folder / RECORD).exists() and not overwrite:
-        if not resume:
-            raise InputError(f"{folder} already holds a run: use --resume, --overwrite or another folder.")
-        run = _continued(read_run(folder), run, settings, folder)
-    if run.status != "finished":
-        # These load torch and the solvers, which a refusal should not wait for.
-        from windstore_train.rounds import train_in_rounds
-        from windstore_train.validation import split_history, split_model
+    # A finished run is only read, so its folder need not be writable.
+    is_read_only = resume and (folder / RECORD).exists() and not os.access(folder, os.W_OK)
+    if is_read_only and _continued(read_run(folder), run, settings, folder).status == "finished":
+        return load_run(folder)
+    with claimed_folder(folder, (RECORD, POLICY, CHECKPOINT)):
+        if (folder / RECORD).exists() and not overwrite:
+            if not resume:
+                raise InputError(
+                    f"{folder} already holds a run: use --resume, --overwrite or another folder."
+                )
+            run = _continued(read_run(folder), run, settings, folder)
+        if run.status != "finished":
+            _train(run, case, folder, overwrite, progress)
+        return load_run(folder)
 
-        check_writable(folder)
-        if isinstance(run.settings, SACSettings) and run.settings.steps <= run.settings.learning_starts:
-            warn(
-                f"sac learns nothing in its first {run.settings.learning_starts:,} steps: "
-                "train for more steps, or lower learning_starts."
-            )
-        learning, validator = split_history(case) if on_history else split_model(case.problem)
-        if overwrite and (folder / RECORD).exists():
-            remove_run(folder)
-        train_in_rounds(run, learning, validator, folder, progress)
-    return load_run(folder)
+
+def _train(run: Run, case: Case, folder: Path, overwrite: bool, progress: Progress | None) -> None:
+    # These load torch and the solvers, which a refusal should not wait for.
+    from windstore_train.rounds import train_in_rounds
+    from windstore_train.validation import split_history, split_model
+
+    check_writable(folder / TENSORBOARD)
+    if isinstance(run.settings, SACSettings) and run.settings.steps <= run.settings.learning_starts:
+        warn(
+            f"sac learns nothing in its first {run.settings.learning_starts:,} steps: "
+            "train for more steps, or lower learning_starts."
+        )
+    learning, validator = split_history(case) if run.on_history else split_model(case.problem)
+    if overwrite and (folder / RECORD).exists():
+        remove_run(folder)
+    train_in_rounds(run, learning, validator, folder, progress)
 
 
 def _continued(saved: Run, asked: Run, changes: dict[str, Any], folder: Path) -> Run:
@@ -81,5 +110,10 @@ def _continued(saved: Run, asked: Run, changes: dict[str, Any], folder: Path) ->
         raise InputError(f"Cannot resume {folder}: it diverged. Train again with a lower learning_rate.")
     if saved.curve and settings.steps > saved.curve[-1].step:
         saved.status = "unfinished"
+    if not saved.curve:
+        saved.code = code_digest()
+    elif saved.code != code_digest():
+        warn(f"The run in {folder} was trained by other windstore code than this, and is taken up as it is.")
+        saved.code = None
     saved.settings = settings
     return saved

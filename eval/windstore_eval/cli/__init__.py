@@ -40,11 +40,12 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    from windstore_eval.cli.encoding import any_character
     from windstore_eval.cli.options import TYPED, one_value_each
 
     TYPED[:] = sys.argv[1:] if arguments is None else arguments
     spelt = one_value_each(TYPED) if TYPED[:1] == ["compare"] else list(TYPED)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), any_character():
         warnings.showwarning = partial(_show_warning, set())
         try:
             build_app()(spelt, prog_name="windstore")

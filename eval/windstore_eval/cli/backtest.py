@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from windstore_eval.cli import options
 
@@ -26,6 +26,7 @@ def market_of(env: str | None, model: Path | None) -> str:
 
 
 def command(
+    context: Context,
     history: options.History,
     env: Market = None,
     trade_from: options.TradeFrom = None,
@@ -35,6 +36,7 @@ def command(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For report.html, dispatch.csv and result.json.")
     ] = None,
+    overwrite: options.ReplaceResult = False,
     settings: options.Settings = None,
     model: options.Model = None,
     as_json: options.AsJson = False,
@@ -47,16 +49,15 @@ def command(
     windstore backtest history.csv --from 2024-01-01 --out backtest \\
         --set storage_mwh=200 --set storage_hours=4 --set line_mw=70
     """
-    from windstore_env.core.files import check_writable
     from windstore_env.registry import env_id_of
     from windstore_eval.backtesting.trading import REFIT_DAYS, backtest
-    from windstore_eval.cli.output import print_findings, progress_bars
+    from windstore_eval.cli.output import held_folder, print_findings, progress_bars
     from windstore_eval.findings import Findings
     from windstore_eval.report import provenance
     from windstore_eval.report.history import headline, profit_table, sections
+    from windstore_eval.result_folder import DISPATCH
 
-    if out is not None:
-        check_writable(out)
+    folder = held_folder(context, out, "backtest", overwrite)
     case = options.case_from(market_of(env, model), settings, model, history, trade_from)
     named = [*(policy or ()), *(more_policies or ())] or None
     with progress_bars() as show:
@@ -65,10 +66,8 @@ def command(
     findings = Findings(
         result.summary(), headline(result), profit_table(result), sections(result) if out else ()
     )
-    if out is not None:
-        result.write_dispatch(out / "dispatch.csv")
+    if folder is not None:
+        folder.add(DISPATCH, result.write_dispatch)
         used = {f"First fit of {env_id_of(case.problem)}": case.problem}
-        findings.save(
-            out, "backtest", case, "Backtest of ", provenance({"Command": options.typed_command()}, used)
-        )
-    print_findings(findings, out, as_json, "and the dispatch")
+        findings.save(folder, case, "Backtest of ", provenance({"Command": options.typed_command()}, used))
+    print_findings(findings, folder, as_json, "and the dispatch")

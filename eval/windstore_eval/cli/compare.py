@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from windstore_eval.cli import options
 
 
 def command(
+    context: Context,
     env: Annotated[str, Argument(metavar="[ENV]", help="An environment id. See: windstore list")] = "WST-v0",
     history: options.HistoryFile = None,
     trade_from: options.TradeFrom = None,
@@ -30,18 +31,18 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """The main job: solve, train, score and write a report."""
-    from itertools import count
-
-    from windstore_env.registry import env_id_of
+    from windstore_env.registry import env_id_of, problem_class
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.comparison import Plan, compare
-    from windstore_eval.findings import REPORT
+    from windstore_eval.result_folder import REPORT, result_folder
 
+    # Claimed first, as fitting a history can take long.
+    path = out or Path("runs", env_id_of(problem_class(env)()))
+    folder = context.with_resource(result_folder(path, "compare", overwrite, new=out is None))
     case = options.case_from(env, settings, model, history, trade_from)
-    numbered = (Path("runs", f"{env_id_of(case.problem)}-{number}") for number in count(1))
     plan = Plan(
         case=case,
-        out=out or next(folder for folder in numbered if not folder.exists()),
+        out=folder.path,
         policies=policy,
         # The slowest first, so that two cores finish together.
         agents=[name for name in dict.fromkeys(agent or ("sac", "ppo", "pathwise")) if name != "none"],
@@ -53,10 +54,10 @@ def command(
         command=options.typed_command(),
     )
     with progress_bars() as show:
-        findings = compare(plan, show)
+        findings = compare(plan, folder, show)
     if as_json:
-        print_json({**findings.result, "report": str(plan.out / REPORT)})
+        print_json({**findings.result, "report": folder.written(REPORT)})
         return
     print_table(findings.table)
     print(findings.headline)
-    print(f"Report: {plan.out / REPORT}")
+    print(folder.line("Report", REPORT))

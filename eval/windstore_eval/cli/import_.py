@@ -51,6 +51,7 @@ def command(
     Limits: 250 MB a file, 500 MB unpacked, 8 million rows, 30 years.
     """
     from windstore_env.core.errors import InputError, warn
+    from windstore_env.core.files import check_replaceable
     from windstore_env.history.reading.exports import import_history
     from windstore_env.history.reading.history_file import write
     from windstore_env.history.reading.options import OPTION_OF, parse_sources
@@ -81,6 +82,8 @@ def command(
     inputs = (path for source in sources.values() for path in matching_paths(source.files))
     if out and out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
         raise InputError(f"{out} is one of the files to read: give -o another name.")
+    if out:
+        check_replaceable(out)
 
     imported = import_history(sources)
     if out:

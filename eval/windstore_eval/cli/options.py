@@ -41,7 +41,10 @@ Episodes = Annotated[
 ]
 Seed = Annotated[int, Option("--seed", metavar="N", help="The same seed gives the same result.")]
 Steps = Annotated[int | None, Option("--steps", metavar="N", help="Environment steps to train for.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace runs that the folder already holds.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace the runs or the result that the folder holds.")
+]
+ReplaceResult = Annotated[bool, Option("--overwrite", help="Replace another command's result in the folder.")]
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", help="Local processes. Default: one a core.")
 ]

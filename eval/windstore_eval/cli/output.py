@@ -12,19 +12,30 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 from rich.table import Table as RichTable
+from typer import Context
 
-from windstore_eval.findings import REPORT, Findings
+from windstore_env.core.errors import InputError
+from windstore_eval.cli.encoding import as_printed
+from windstore_eval.findings import Findings
 from windstore_eval.report.parts import Table
+from windstore_eval.result_folder import REPORT, ResultFolder, result_folder
 
 Show = Callable[[str, float], None]
 _UNBOUNDED_COLUMNS = 200
+
+
+def held_folder(context: Context, out: Path | None, command: str, overwrite: bool) -> ResultFolder | None:
+    """The folder of an optional `--out`, held until the command has printed its figures."""
+    if out is None and overwrite:
+        raise InputError("--overwrite needs a folder: add --out DIR.")
+    return None if out is None else context.with_resource(result_folder(out, command, overwrite))
 
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
-def print_findings(findings: Findings, out: Path | None, as_json: bool, in_report: str) -> None:
+def print_findings(findings: Findings, out: ResultFolder | None, as_json: bool, in_report: str) -> None:
     """`in_report` is what a user who gave no folder has missed."""
     if as_json:
         print_json(findings.result)
@@ -33,17 +44,17 @@ def print_findings(findings: Findings, out: Path | None, as_json: bool, in_repor
     print(findings.headline)
     for caveat in findings.result["caveats"]:
         print(f"Note: {caveat}")
-    print(f"Report: {out / REPORT}" if out else f"For a report {in_report}, add --out DIR.")
+    print(out.line("Report", REPORT) if out else f"For a report {in_report}, add --out DIR.")
 
 
 def print_table(table: Table) -> None:
     columns = (
-        Column(name, justify="right" if table.is_numeric(index) else "left", overflow="fold")
+        Column(as_printed(name), justify="right" if table.is_numeric(index) else "left", overflow="fold")
         for index, name in enumerate(table.header)
     )
     drawn = RichTable(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
     for row in table.rows:
-        drawn.add_row(*row)
+        drawn.add_row(*map(as_printed, row))
     width = None if sys.stdout.isatty() else _UNBOUNDED_COLUMNS
     Console(markup=False, emoji=False, highlight=False, width=width).print(drawn)
 

@@ -4,12 +4,13 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from windstore_eval.cli import options
 
 
 def command(
+    context: Context,
     papers: Annotated[
         list[str] | None,
         Argument(metavar="[PAPER]...", help="rao, chowdhury, collet, zhou or bensoussan. Default: all five."),
@@ -18,17 +19,17 @@ def command(
     history: options.HistoryFile = None,
     out: Annotated[Path, Option(metavar="DIR", help="For the report and claims.")] = Path("runs/reproduce"),
     resume: Annotated[bool, Option("--resume", help="Keep the jobs that an earlier run finished.")] = False,
+    overwrite: options.ReplaceResult = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Repeat the papers' experiments, with each published claim beside our figure."""
-    from windstore_env.core.files import check_writable
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.reproduce import reproduce
-    from windstore_eval.reproduce.results import REPORT
+    from windstore_eval.result_folder import REPORT, result_folder
 
-    check_writable(out)
+    folder = context.with_resource(result_folder(out, "reproduce", overwrite))
     with progress_bars() as show:
         found = reproduce(
             papers or (),
@@ -40,16 +41,17 @@ def command(
             resume=resume,
             progress=show,
         )
-    found.write(out, options.typed_command())
+    found.save(folder, options.typed_command())
     if as_json:
-        print_json({**found.summary(), "report": str(out / REPORT)})
+        print_json({**found.summary(), "report": folder.written(REPORT)})
     else:
         for paper in found.papers:
             print(f"{paper.authors}: {paper.title}")
             print_table(found.table(paper))
             for note in found.notes(paper):
                 print(f"{note}\n")
-        print(f"{found.headline()}\nReport: {out / REPORT}")
+        print(found.headline())
+        print(folder.line("Report", REPORT))
     for failure in found.failures:
         print(f"{failure.note}\n{failure.trace}".rstrip(), file=sys.stderr)
     if found.failures:

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from windstore_eval.cli import options
 from windstore_eval.cli.backtest import Market, RefitDays, market_of
@@ -19,6 +19,7 @@ def _list(unit: str, meaning: str) -> Any:
 
 
 def command(
+    context: Context,
     cost_per_mwh: Annotated[float, _amount("The battery's cost for each MWh, in the prices' currency.")],
     subject: Annotated[
         str | None, Argument(metavar="ENV|HISTORY", help="Short for --env, or for --history if it is a file.")
@@ -43,6 +44,7 @@ def command(
     episodes: options.Episodes = None,
     seed: options.Seed = 0,
     out: Annotated[Path | None, Option(metavar="DIR", help="For report.html and result.json.")] = None,
+    overwrite: options.ReplaceResult = False,
     settings: options.Settings = None,
     model: options.Model = None,
     workers: options.Workers = None,
@@ -61,17 +63,15 @@ def command(
         --upkeep 0.02 --wear 5 --lifetime 15 --interest 0.07 --out sizing
     """
     from windstore_env.core.errors import InputError
-    from windstore_env.core.files import check_writable
     from windstore_eval.backtesting.trading import REFIT_DAYS
-    from windstore_eval.cli.output import print_findings, progress_bars
+    from windstore_eval.cli.output import held_folder, print_findings, progress_bars
     from windstore_eval.findings import Findings
     from windstore_eval.report import provenance
     from windstore_eval.report.worth import headline, sections, size_table
     from windstore_eval.sizing.search import size
     from windstore_eval.sizing.sizes import usual_hours
 
-    if out is not None:
-        check_writable(out)
+    folder = held_folder(context, out, "size", overwrite)
     is_file = subject is not None and bool(Path(subject).suffix or Path(subject).is_file())
     if subject and (history if is_file else env):
         raise InputError(f"Give {subject} or --{'history' if is_file else 'env'}, not both.")
@@ -103,11 +103,11 @@ def command(
     findings = Findings(
         result.summary(), headline(result), size_table(result), sections(result) if out else ()
     )
-    if out is not None:
+    if folder is not None:
         used = {"Costs": result.costs, "Parameters, before each size is set": case.problem}
         last = provenance({"Command": options.typed_command(), "Seed": seed}, used)
-        findings.save(out, "size", case, "Battery sizes for ", last)
-    print_findings(findings, out, as_json, "with plots")
+        findings.save(folder, case, "Battery sizes for ", last)
+    print_findings(findings, folder, as_json, "with plots")
 
 
 def _numbers(flag: str, lists: list[str] | None) -> list[float]:

@@ -11,9 +11,8 @@ from windstore_env.core.files import write_atomically
 from windstore_eval.report import Section, Table, provenance, write_report
 from windstore_eval.reproduce.experiment import Claim, Findings
 from windstore_eval.reproduce.papers import Paper
-from windstore_eval.result_file import save_result
+from windstore_eval.result_folder import CLAIMS, ResultFolder, result_folder
 
-REPORT, CLAIMS_MARKDOWN = "report.html", "claims.md"
 _HEADER = ("Claim", "Published", "Ours", "Rule", "Verdict")
 _QUICK = "This was a quick run, on coarser grids and fewer samples."
 
@@ -40,6 +39,14 @@ class Reproduction:
     quick: bool
     history_name: str | None
     seconds: float
+    other_code_jobs: int = 0
+
+    @property
+    def other_code_note(self) -> str:
+        return (
+            f"Other windstore code than this computed {self.other_code_jobs:,} of the jobs, and may give "
+            "other figures: leave out --resume to run them again."
+        )
 
     @property
     def papers(self) -> list[Paper]:
@@ -82,6 +89,8 @@ class Reproduction:
             for status in ("left out", "failed")
             if statuses[status]
         ]
+        if self.other_code_jobs:
+            sentences.append(self.other_code_note)
         return " ".join([*sentences, _QUICK] if self.quick else sentences)
 
     def summary(self) -> dict[str, Any]:
@@ -98,6 +107,7 @@ class Reproduction:
             for paper in self.papers
         }
         run = {"quick": self.quick, "history": self.history_name, "seconds": self.seconds}
+        run["other_code_jobs"] = self.other_code_jobs
         return {"headline": self.headline(), **run, "papers": papers}
 
     def markdown(self) -> str:
@@ -112,13 +122,20 @@ class Reproduction:
             ]
         return "\n\n".join(filter(None, blocks)) + "\n"
 
-    def write(self, folder: Path, command: str | None = None) -> None:
-        """The claims go first, so that a figure that cannot be drawn does not lose them."""
-        save_result(folder, "reproduce", self.summary())
-        write_atomically(folder / CLAIMS_MARKDOWN, self.markdown().encode(errors="replace"))
+    def write(self, folder: Path, command: str | None = None, *, overwrite: bool = False) -> None:
+        """Write the result, the claims and the report. `overwrite` replaces another command's result."""
+        with result_folder(folder, "reproduce", overwrite) as held:
+            self.save(held, command)
+
+    def save(self, folder: ResultFolder, command: str | None) -> None:
+        folder.add(CLAIMS, lambda path: write_atomically(path, self.markdown().encode(errors="replace")))
         facts = {"Command": command, "History": self.history_name, "Time taken": f"{self.seconds:.0f} s"}
         repeat = provenance({name: fact for name, fact in facts.items() if fact})
-        write_report(folder / REPORT, "The published results", self.headline(), [*self._sections(), repeat])
+        title = "The published results"
+        folder.save(
+            self.summary(),
+            lambda path: write_report(path, title, self.headline(), [*self._sections(), repeat]),
+        )
 
     def _sections(self) -> Iterator[Section]:
         for paper in self.papers:

@@ -3,19 +3,20 @@
 import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from windstore_env.core.errors import InputError
+from windstore_env.core.claims import claimed_folder
+from windstore_env.core.errors import InputError, warn
 from windstore_env.history import read_history
 from windstore_eval.reproduce.experiment import Experiment, Setup
 from windstore_eval.reproduce.papers import Paper, papers_named
 from windstore_eval.reproduce.results import Reproduction, Result
 from windstore_train.jobs import Job, Outcome, overall, run_jobs
-from windstore_train.jobs.store import fingerprint
+from windstore_train.jobs.store import fingerprint, forget_outcome
 
 _NO_HISTORY = "It needs real data: give a file with --history."
-_KEPT_JOBS = "[0-9a-f]" * 32 + ".json"
 
 # Called with a paper's name and the share of its jobs that is done.
 Progress = Callable[[str, float], None]
@@ -43,26 +44,31 @@ def reproduce(
     """Repeat the experiments of the named papers, by default all five.
 
     An experiment that fails is reported as failed, and stops no other. `folder` keeps each finished job,
-    and with `resume` those found there do not run again.
+    and with `resume` those found there do not run again. A warning and the result count those of other code.
     """
     started, chosen = time.monotonic(), papers_named([papers] if isinstance(papers, str) else papers)
     setup = Setup(quick, None if history is None else read_history(history))
     jobs: dict[str, Job] = {}
     plans = [_plan(paper, experiment, setup, jobs) for paper in chosen for experiment in paper.experiments()]
-    if folder is not None and not resume:
-        for kept in folder.glob(_KEPT_JOBS):
-            kept.unlink()
     by_paper: dict[str, list[Job]] = {}
     for plan in plans:
         by_paper.setdefault(plan.paper.name, []).extend(map(jobs.__getitem__, plan.job_ids.values()))
     report = overall(by_paper, progress)
-    outcomes = run_jobs(
-        [*jobs.values()], workers=workers, scheduler=scheduler, folder=folder, progress=report
-    )
+    with nullcontext() if folder is None else claimed_folder(folder):
+        if folder is not None and not resume:
+            for job in jobs.values():
+                forget_outcome(folder, job)
+        outcomes = run_jobs(
+            [*jobs.values()], workers=workers, scheduler=scheduler, folder=folder, progress=report
+        )
     finished = dict(zip(jobs, outcomes, strict=True))
     results = tuple(_conclude(plan, setup, jobs, finished) for plan in plans)
     history_name = None if setup.history is None else setup.history.name
-    return Reproduction(results, quick, history_name, time.monotonic() - started)
+    other_code_jobs = sum(outcome.by_other_code for outcome in outcomes)
+    found = Reproduction(results, quick, history_name, time.monotonic() - started, other_code_jobs)
+    if other_code_jobs:
+        warn(found.other_code_note)
+    return found
 
 
 def _plan(paper: Paper, experiment: Experiment, setup: Setup, jobs: dict[str, Job]) -> _Plan:

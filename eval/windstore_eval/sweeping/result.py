@@ -29,6 +29,8 @@ class Row:
     figures: Mapping[str, Any]
     error: str | None
     trace: str
+    # Whether other code than today's trained or scored it.
+    other_code: bool = False
 
     def entries(self) -> dict[str, Any]:
         figures = {name: self.figures.get(name) for name in FIGURES}
@@ -38,6 +40,7 @@ class Row:
             **figures,
             "run": self.run,
             "error": self.error,
+            "other_code": self.other_code,
         }
 
 
@@ -71,6 +74,15 @@ class SweepResult:
     def failed(self) -> list[Row]:
         return [row for row in self.rows if row.error is not None]
 
+    @property
+    def caveats(self) -> list[str]:
+        count = sum(row.other_code for row in self.rows)
+        caveat = (
+            f"{count:,} of {len(self.rows):,} trials were trained or scored by other windstore code than "
+            "this, which may give other figures. The column other_code marks them, and --redo runs them again."
+        )
+        return [caveat] if count else []
+
     def configurations(self) -> list[Configuration]:
         found: dict[str, Configuration] = {}
         for row in self.rows:
@@ -88,6 +100,7 @@ class SweepResult:
             "jobs": self.jobs,
             "resumed_jobs": self.resumed_jobs,
             "failed": len(self.failed),
+            "caveats": self.caveats,
             "rows": [{"settings": _as_json(row.trial.point), **row.entries()} for row in self.rows],
         }
 

@@ -117,6 +117,29 @@ def test_finished_jobs_are_reused_only_on_request(experiments, tmp_path):
     assert (tmp_path / "notes.json").exists()
 
 
+def test_resumed_jobs_of_other_code_are_counted_wherever_the_claims_go(experiments, tmp_path, capsys):
+    experiments.append(squares("Square", 4, 2))
+    assert run("rao", "--out", tmp_path) == 0
+    (job,) = (tmp_path / "jobs").iterdir()
+    job.write_text(json.dumps(json.loads(job.read_text()) | {"code": "other"}))
+    for arguments, count in ((["--resume"], 1), ([], 0)):
+        capsys.readouterr()
+        assert run("rao", "--out", tmp_path, *arguments) == 0
+        assert load_result(tmp_path)["other_code_jobs"] == count
+        files = [(tmp_path / name).read_text("utf-8") for name in ("claims.md", "report.html")]
+        assert [text.count("computed 1 of the jobs") for text in (*capsys.readouterr(), *files)] == [
+            count
+        ] * 4
+
+
+def test_starting_afresh_keeps_the_jobs_of_other_work(experiments, tmp_path):
+    experiments.append(squares("Square", 4, 2))
+    other = tmp_path / f"{'a' * 32}.json"
+    other.write_text("{}")
+    reproduce("rao", workers=1, folder=tmp_path)
+    assert other.exists()
+
+
 def run(*arguments):
     with pytest.raises(SystemExit) as ended:
         main(["reproduce", "--workers", "1", *map(str, arguments)])

@@ -8,7 +8,7 @@ import pytest
 from browser import check_in_browser
 from command_line import windstore, windstore_json
 from local_cluster import local_cluster
-from windstore_env import InputError
+from windstore_env import InputError, WindstoreWarning
 from windstore_env.wst.problem import WST
 from windstore_eval import evaluate, load_result, sweeping
 from windstore_eval.sweeping.running import sweep
@@ -100,6 +100,38 @@ def test_the_command_writes_a_table_and_a_report_without_redoing_anything(first,
     page, shares = Path("out/report.html").read_text(), [row["captured"] for row in printed["rows"][4:]]
     assert f"{sum(shares) / 2:.1%} ± " in page
     assert "&lt;b&gt;=grid.toml" in page and "<b>=" not in page and "<svg" in page
+
+
+def as_if_by_other_code(path):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"code": "other"}))
+
+
+def test_results_of_other_code_are_marked_everywhere_until_they_are_redone(first, again):
+    fresh = figures(first[1])
+    assert not any(row["other_code"] for row in fresh) and not first[1].caveats
+    for path in Path("out/jobs").iterdir():
+        job = json.loads(path.read_text())
+        if job["name"] == "Scoring naive, storage_mwh=300":
+            job["result"]["mean"] *= 2
+            path.write_text(json.dumps(job))
+            as_if_by_other_code(path)
+    # Today's code scores this run anew, as its record has changed, but did not train it.
+    as_if_by_other_code(Path("out", fresh[5]["run"], "run.json"))
+
+    ran = windstore("sweep", "grid.toml", "--out", "out", "--workers", 1)
+    said = "2 of 6 trials were trained or scored by other windstore code"
+    stored = load_result("out")
+    assert all(said in text for text in (ran.out, ran.err, Path("out/report.html").read_text()))
+    assert said in stored["caveats"][0]
+    assert stored["rows"][3]["mean"] == 2 * fresh[3]["mean"]
+    table = csv.DictReader(Path("out/results.csv").read_text().splitlines())
+    assert [index for index, row in enumerate(table) if row["other_code"] == "True"] == [3, 5]
+    with pytest.warns(WindstoreWarning, match=said):
+        sweep("grid.toml", "out", workers=1)
+
+    redone = windstore_json("sweep", "grid.toml", "--out", "out", "--workers", 1, "--redo")
+    assert (redone["rows"], redone["caveats"]) == (fresh, [])
+    assert redone["jobs"] - redone["resumed_jobs"] == 3
 
 
 def test_a_failed_job_loses_no_other_and_is_tried_again(first, again, monkeypatch):

@@ -73,6 +73,13 @@ def test_a_stopped_run_redoes_only_what_is_missing_or_damaged(tmp_path):
     assert log.read_text() == "abcdc"
 
 
+def test_a_result_that_cannot_be_kept_is_still_given(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(WindstoreWarning, match="a would have to run again"):
+        jobs = [Job("a", sample_jobs.logged, (tmp_path / "log", "a"))]
+        assert results(jobs, workers=1, folder=tmp_path / "file") == ["a"]
+
+
 def test_a_job_runs_again_if_its_files_are_gone(tmp_path):
     jobs, note = [Job("", sample_jobs.write_files, ("hi",), tmp_path / "run")], "run/inner/note.txt"
     assert [run_jobs(jobs, folder=tmp_path)[0].resumed for _ in range(2)] == [False, True]

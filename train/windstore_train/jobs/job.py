@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from windstore_env.core.errors import InputError, WindstoreWarning
+from windstore_env.core.versions import code_digest
 
 Listener = Callable[[float], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -44,6 +45,13 @@ class Outcome:
     trace: str = ""
     warnings: tuple[str, ...] = ()
     resumed: bool = False
+    # The `code_digest` where the job ran. Release 1 kept none.
+    code: str | None = None
+
+    @property
+    def by_other_code(self) -> bool:
+        """Whether this result may differ from what the code here would give."""
+        return self.error is None and self.code != code_digest()
 
     @classmethod
     def crashed(cls, reason: str) -> "Outcome":
@@ -64,6 +72,7 @@ def report_progress(fraction: float) -> None:
 
 def execute(job: Job, listener: Listener) -> Outcome:
     value, error, trace = None, None, ""
+    code = code_digest()
     token = _listener.set(listener)
     # Standard output is kept for the caller, who may be printing JSON.
     with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
@@ -78,7 +87,8 @@ def execute(job: Job, listener: Listener) -> Outcome:
             error, trace = f"{type(fault).__name__}: {fault}".splitlines()[0], traceback.format_exc()
         finally:
             _listener.reset(token)
-    return Outcome(value, error, trace, tuple(dict.fromkeys(str(each.message) for each in caught)))
+    messages = tuple(dict.fromkeys(str(each.message) for each in caught))
+    return Outcome(value, error, trace, messages, code=code)
 
 
 def _plain(value: Any) -> Any:

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from windstore_train.jobs.processes import Events, run_in_processes
 from windstore_train.jobs.store import load_outcome, save_outcome
 
 MAX_WORKERS = 512
+_OTHER_WORKERS = "A worker of the cluster runs other windstore code: install the same there as here."
 
 Progress = Callable[[Job, float], None]
 
@@ -24,13 +26,16 @@ def run_jobs(
     workers: int | None = None,
     scheduler: str | None = None,
     folder: Path | None = None,
+    redo: bool = False,
     progress: Progress | None = None,
 ) -> list[Outcome]:
     """Each job's outcome, in order. A job that fails stops no other.
 
     `workers` is the number of local processes, by default one for each core, and `scheduler` the address
     of a Dask cluster to use instead. `folder` keeps each result as it arrives, and jobs whose results are
-    there do not run again. `progress(job, fraction)` is called on this thread, with 1.0 once a job is over.
+    there do not run again, unless other code computed them and `redo` is set. A caller that reports results
+    should say how many are `by_other_code`. `progress(job, fraction)` is called on this thread, with 1.0 once
+    a job is over.
     """
     workers = _checked_workers(workers, scheduler)
     report = progress or (lambda job, fraction: None)
@@ -50,7 +55,8 @@ def run_jobs(
             report(job, fraction)
 
     for index, job in enumerate(jobs):
-        if folder is not None and (kept := load_outcome(folder, job)) is not None:
+        kept = None if folder is None else load_outcome(folder, job)
+        if kept is not None and not (redo and kept.by_other_code):
             finish(index, kept)
     waiting = [index for index in range(len(jobs)) if index not in outcomes]
     with closing(_events([jobs[index] for index in waiting], workers, scheduler, advance)) as events:
@@ -61,6 +67,8 @@ def run_jobs(
                 continue
             if folder is not None and event.error is None:
                 save_outcome(folder, jobs[index], event)
+            if event.by_other_code and scheduler is not None:
+                event = replace(event, warnings=(*event.warnings, _OTHER_WORKERS))
             finish(index, event)
     return [outcomes[index] for index in range(len(jobs))]
 

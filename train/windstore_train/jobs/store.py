@@ -35,7 +35,8 @@ def load_outcome(folder: Path, job: Job) -> Outcome | None:
         # A job whose files were deleted or moved has to write them again.
         if job.output is not None and not all((job.output / name).is_file() for name in body["files"]):
             return None
-        return Outcome(body["result"], warnings=tuple(map(str, body["warnings"])), resumed=True)
+        warnings = tuple(map(str, body["warnings"]))
+        return Outcome(body["result"], warnings=warnings, resumed=True, code=body.get("code"))
     except (InputError, KeyError, TypeError, OSError):
         warn(f"{path} cannot be read, so {job.name} runs again.")
         return None
@@ -44,7 +45,14 @@ def load_outcome(folder: Path, job: Job) -> Outcome | None:
 def save_outcome(folder: Path, job: Job, outcome: Outcome) -> None:
     files = [] if job.output is None else file_names(job.output)
     body = {"name": job.name, "result": outcome.value, "warnings": outcome.warnings, "files": files}
-    write_document(_path(folder, job), "job", VERSION, body)
+    try:
+        write_document(_path(folder, job), "job", VERSION, {**body, "code": outcome.code})
+    except InputError as error:
+        warn(f"{error} The work goes on, but {job.name} would have to run again.")
+
+
+def forget_outcome(folder: Path, job: Job) -> None:
+    _path(folder, job).unlink(missing_ok=True)
 
 
 def file_names(folder: Path) -> list[str]:
