@@ -25,6 +25,9 @@ _SPELLINGS = {
     "³": "^3",
     "√": "sqrt",
     "∞": "inf",
+    "ϖ": "varpi",
+    "ᾱ": "alpha-bar",
+    "\N{COMBINING MACRON}": "-bar",
     "€": "EUR",
     "£": "GBP",
 }

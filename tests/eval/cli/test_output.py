@@ -133,6 +133,6 @@ def test_list_prints_in_any_encoding(encoding):
 def test_signs_are_spelt_out_and_a_table_stays_in_line():
     with redirect_stdout(terminal("ascii")) as screen, any_character():
         output.print_table(Table(("Policy", "Profit"), [("λ", "−5 ± 1"), ("風", "7")]))
-    rows = [line.rstrip() for line in screen.buffer.getvalue().decode().splitlines() if line.strip()][-2:]
+    rows = [line for line in screen.buffer.getvalue().decode().splitlines() if line.startswith("|")][-2:]
     assert [row.replace("|", " ").split() for row in rows] == [["lambda", "-5", "+/-", "1"], ["\\u98a8", "7"]]
     assert len(rows[0]) == len(rows[1])
