@@ -25,7 +25,8 @@ def local_cluster(folder):
     """Yields the address and the workers. They run in `folder`, where the caller's relative paths fail."""
     distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
     started, contact = [], folder / "scheduler.json"
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent), "TMPDIR": str(folder)}
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": path, "TMPDIR": str(folder)}
 
     def start(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]

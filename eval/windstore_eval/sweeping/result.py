@@ -79,7 +79,8 @@ class SweepResult:
         count = sum(row.other_code for row in self.rows)
         caveat = (
             f"{count:,} of {len(self.rows):,} trials were trained or scored by other windstore code than "
-            "this, which may give other figures. They are marked other_code, and --redo runs them again."
+            "this, which may give other figures. The column other_code of results.csv marks them, "
+            "and --redo runs them again."
         )
         return [caveat] if count else []
 
