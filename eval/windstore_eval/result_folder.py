@@ -81,9 +81,12 @@ def result_folder(path: Path, command: str, overwrite: bool, *, new: bool = Fals
             what = f"the result of `{earlier_command}`" if earlier_command else f"another {result_file.NAME}"
             raise InputError(f"{held} already holds {what}: use --overwrite or another folder.")
         folder = ResultFolder(held, command, earlier_command)
-        yield folder
-    if folder.failures:
-        raise InputError(" ".join(folder.failures.values()))
+        try:
+            yield folder
+        finally:
+            # Also if the command ends with failed jobs, whose status would hide this.
+            if folder.failures:
+                raise InputError(" ".join(folder.failures.values()))
 
 
 def check_beside_result(*paths: Path) -> None:
