@@ -18,7 +18,7 @@ from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import read_document, write_document
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem
-from windstore_env.core.versions import versions
+from windstore_env.core.versions import code_digest, versions
 from windstore_env.history.times import format_times
 from windstore_env.model_file import problem_from_dict, problem_to_dict
 from windstore_env.registry import env_id_of
@@ -64,6 +64,8 @@ class Run:
     status: Status = "unfinished"
     curve: list[Validation] = field(default_factory=list)
     hours: Hours | None = None
+    # The `code_digest` that did all of the training. None if that is unknown, or more than one did.
+    code: str | None = field(default_factory=code_digest)
 
     def note_hours(self, case: Case) -> None:
         """Add the hours before trading starts, unless it learns on a saved model."""
@@ -90,6 +92,7 @@ class Run:
             "hours": self.hours and self.hours.model_dump(mode="json"),
             "status": self.status,
             "curve": [point._asdict() for point in self.curve],
+            "code": self.code,
             "versions": versions(),
         }
         write_document(folder / RECORD, "run", VERSION, body)
@@ -114,6 +117,7 @@ class _Record(BaseModel):
     status: Status
     curve: list[Validation]
     hours: Hours | None = None
+    code: str | None = None
 
 
 def read_run(folder: Path) -> Run:
@@ -140,6 +144,7 @@ def read_run(folder: Path) -> Run:
         record.status,
         record.curve,
         record.hours,
+        record.code,
     )
 
 

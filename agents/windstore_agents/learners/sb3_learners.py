@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import set_random_seed
 
 from windstore_agents.learners.learner import Learner, dense_layers
 from windstore_agents.learners.network import Network
+from windstore_agents.learners.seeding import seeded
 from windstore_agents.learners.settings import PPOSettings, SACSettings, Settings
 from windstore_agents.wrappers import AidedBatch, sb3_vec_env
 from windstore_env.case import Case
@@ -26,16 +26,15 @@ class _SB3Learner(Learner):
         super().__init__(case, settings, seed)
         envs = WindstoreVectorEnv(case, settings.envs, staggered=True)
         self._env = sb3_vec_env(AidedBatch(envs, self.aids))
-        torch.manual_seed(reserved_seed("weights", seed))
         # One fused call in place of a dozen small ones for each tensor: the networks are tiny.
         arguments["policy_kwargs"] |= {"net_arch": list(settings.layers)}
         arguments["policy_kwargs"].setdefault("optimizer_kwargs", {})["fused"] = True
-        self.model = algorithm("MlpPolicy", self._env, settings.learning_rate, device="cpu", **arguments)
+        with seeded(reserved_seed("weights", seed)):
+            self.model = algorithm("MlpPolicy", self._env, settings.learning_rate, device="cpu", **arguments)
         self.model.lr_schedule = lambda _: settings.learning_rate_at(self.model.num_timesteps)
         self.model.set_logger(Logger(None, []))
 
     def _train(self, steps: int, stream_seed: int) -> dict[str, float]:
-        set_random_seed(stream_seed % 2**32)
         self.model.action_space.seed(stream_seed)
         self._env.seed(stream_seed)
         self.model.num_timesteps = self.steps_done

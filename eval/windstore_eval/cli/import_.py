@@ -71,6 +71,7 @@ def command(
     and 32 levels.
     """
     from windstore_env.core.errors import InputError, warn
+    from windstore_env.core.files import check_replaceable
     from windstore_env.history.reading.exports import import_history
     from windstore_env.history.reading.history_file import write
     from windstore_env.history.reading.options import OPTION_OF, parse_sources
@@ -106,6 +107,8 @@ def command(
     inputs = (path for source in sources.values() for path in matching_paths(source.files))
     if out and out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
         raise InputError(f"{out} is one of the files to read: give -o another name.")
+    if out:
+        check_replaceable(out)
 
     imported = import_history(sources, parse_step(step))
     if out:

@@ -30,6 +30,8 @@ class Row:
     figures: Mapping[str, Any]
     error: str | None
     trace: str
+    # Whether other code than today's trained or scored it.
+    other_code: bool = False
 
     def entries(self) -> dict[str, Any]:
         figures = {name: self.figures.get(name) for name in FIGURES}
@@ -39,6 +41,7 @@ class Row:
             **figures,
             "run": self.run,
             "error": self.error,
+            "other_code": self.other_code,
         }
 
 
@@ -76,6 +79,16 @@ class SweepResult:
     def horizon_caveats(self) -> list[str]:
         return cut_caveats(row.trial.problem for row in self.rows)
 
+    @property
+    def code_caveats(self) -> list[str]:
+        count = sum(row.other_code for row in self.rows)
+        caveat = (
+            f"{count:,} of {len(self.rows):,} trials were trained or scored by other windstore code than "
+            "this, which may give other figures. The column other_code of results.csv marks them, "
+            "and --redo runs them again."
+        )
+        return [caveat] if count else []
+
     def configurations(self) -> list[Configuration]:
         found: dict[str, Configuration] = {}
         for row in self.rows:
@@ -89,11 +102,11 @@ class SweepResult:
             "env": self.env_id,
             "episodes": self.plan.episodes,
             "scoring_seed": self.plan.scoring_seed,
-            "caveats": self.horizon_caveats,
             "fixed": _as_json(self.plan.fixed),
             "jobs": self.jobs,
             "resumed_jobs": self.resumed_jobs,
             "failed": len(self.failed),
+            "caveats": [*self.code_caveats, *self.horizon_caveats],
             "rows": [{"settings": _as_json(row.trial.point), **row.entries()} for row in self.rows],
         }
 
