@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from windstore_env.core.errors import InputError
+from windstore_env.core.layers import innermost
 from windstore_env.core.noise import Noise
 from windstore_env.core.parameters import Parameters
 from windstore_env.core.problem import Problem
@@ -15,7 +16,6 @@ from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History, read_history
 from windstore_env.history.on_history import Kind, OnHistory
 from windstore_env.history.times import format_times, parse_hour
-from windstore_env.layers import innermost
 from windstore_env.model_file import load_model
 from windstore_env.registry import env_id_of, problem_class
 

@@ -14,8 +14,8 @@ from windstore_env.core.ops import FLOATS, Array, Values
 from windstore_env.core.rendering import RENDER_METADATA, Recording
 from windstore_env.core.rollout import not_finite
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.starting import asked_level_mwh, first_state, no_flows
-from windstore_env.windows import OnCase, case_and_windows
+from windstore_env.episodes.starting import asked_level_mwh, first_state, no_flows
+from windstore_env.episodes.windows import OnCase, case_and_windows
 
 # Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
 STEPS_AHEAD = 4096

@@ -10,16 +10,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from windstore_env import spaces
-from windstore_env.batches import Lockstep, Staggered
 from windstore_env.case import Case
 from windstore_env.core.errors import InputError, checked_count, unknown_name
 from windstore_env.core.noise import SEED_LIMIT, Noise, reserved_seed
 from windstore_env.core.ops import ARRAYS, Array, Value
 from windstore_env.core.rendering import RENDER_METADATA, Recording
 from windstore_env.core.scenarios import MAX_BATCH_STEPS
-from windstore_env.starting import asked_level_mwh, no_flows
-from windstore_env.stream import Stream, stretch_windows
-from windstore_env.windows import OnCase, Windows, case_and_windows
+from windstore_env.episodes.batches import Lockstep, Staggered
+from windstore_env.episodes.starting import asked_level_mwh, no_flows
+from windstore_env.episodes.stream import Stream, stretch_windows
+from windstore_env.episodes.windows import OnCase, Windows, case_and_windows
 
 Seeds = int | Sequence[int | None] | None
 

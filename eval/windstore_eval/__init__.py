@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from windstore_eval.backtesting.trading import backtest
-    from windstore_eval.regret import regret_of
     from windstore_eval.result_file import load_result
     from windstore_eval.scoring.evaluation import evaluate
+    from windstore_eval.scoring.regret import regret_of
     from windstore_eval.sizing.search import size
 
 __all__ = ["backtest", "evaluate", "load_result", "regret_of", "size"]
@@ -17,7 +17,7 @@ _HOMES = {
     "backtest": "backtesting.trading",
     "evaluate": "scoring.evaluation",
     "load_result": "result_file",
-    "regret_of": "regret",
+    "regret_of": "scoring.regret",
     "size": "sizing.search",
 }
 

@@ -23,7 +23,16 @@ from windstore_eval.report.learning import learning_chart
 from windstore_eval.report.regret import regret_sections
 from windstore_eval.result_folder import DISPATCH, ResultFolder
 from windstore_eval.scoring.evaluation import evaluate, scenario_seed
-from windstore_eval.scoring.policies import Policies, checked_policies, plain_actors, plant_of, solved
+from windstore_eval.scoring.policies import (
+    Policies,
+    checked_policies,
+    entered,
+    has_own_env,
+    plain_actors,
+    plant_of,
+    solved,
+)
+from windstore_eval.scoring.wrapping import wrapping_of
 from windstore_train import load_run
 from windstore_train.jobs import Job, report_progress, run_jobs
 from windstore_train.run_folder import read_run
@@ -117,7 +126,13 @@ def _on_model(plan: Plan, policies: dict[str, Any], show: Show) -> Findings:
     result = evaluate(policies, problem, plan.episodes, plan.seed, progress=partial(show, "Scoring"))
     acting = plain_actors(policies)
     sections = [scores.score_section(result, *_learning(plan, list(policies)))]
-    sections += regret_sections(problem, acting, result, plan.seed)
+    seed = scenario_seed(plan.seed)
+    wrapped = {
+        name: entered(name, policy, wrapping_of(problem), deterministic=True, seed=seed).player
+        for name, policy in policies.items()
+        if has_own_env(policy)
+    }
+    sections += regret_sections(problem, acting | wrapped, result, seed)
     if acting:
         sections += [_dispatch_section(problem, acting, plan.seed), *_own_sections(problem, acting)]
     return Findings(result, scores.headline(result), scores.score_table(result), sections)

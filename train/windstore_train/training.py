@@ -13,8 +13,8 @@ from windstore_env.core.files import check_writable
 from windstore_env.core.noise import checked_seed
 from windstore_env.core.policy import Policy
 from windstore_env.core.versions import code_digest
+from windstore_env.episodes.windows import refuse_training_part
 from windstore_env.registry import env_id_of
-from windstore_env.windows import refuse_training_part
 from windstore_train.run_folder import (
     CHECKPOINT,
     POLICY,

@@ -10,10 +10,10 @@ from windstore_agents.wrappers import ActionMap, Features
 from windstore_env.case import case_of
 from windstore_env.core.adapted import Adapted
 from windstore_env.core.errors import InputError, warn
+from windstore_env.core.layers import training_layers
 from windstore_env.core.ops import ARRAYS, Array, Values
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem
-from windstore_env.layers import training_layers
 
 
 class AidedPolicy(Policy):

@@ -22,7 +22,7 @@ from windstore_env.case import Case
 from windstore_env.core.channels import Row
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Values
-from windstore_env.stream import Stream, Tick
+from windstore_env.episodes.stream import Stream, Tick
 
 Weights = Sequence[torch.Tensor]
 # An update's gradient may be this many times the recent ones': a price spike should not wreck the policy.

@@ -4,13 +4,13 @@ A user's policy may keep state or draw at random, so it is not asked twice.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from windstore_env.core.ops import Array, Value
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import Episodes
+from windstore_eval.scoring.stepping import Script
 
 
 class RecordedEpisodes(Episodes):
@@ -21,12 +21,7 @@ class RecordedEpisodes(Episodes):
         return cash, info | {f"action_{k}": column for k, column in enumerate(np.asarray(actions).T)}
 
 
-class Replayer:
-    """Repeats the actions of one recorded episode."""
-
-    def __init__(self, problem: Problem, dispatch: Mapping[str, Array]) -> None:
-        columns = [dispatch[f"action_{k}"] for k in range(len(problem.action_names))]
-        self._actions = iter(np.column_stack(columns)[:, None])
-
-    def predict(self, observation: Array, *, deterministic: bool = True) -> tuple[Array, Any]:
-        return next(self._actions), None
+def same_actions(problem: Problem, dispatch: Mapping[str, Array]) -> Script:
+    """A policy that repeats the actions of one recorded episode."""
+    columns = [dispatch[f"action_{k}"] for k in range(len(problem.action_names))]
+    return Script(np.column_stack(columns)[:, None])

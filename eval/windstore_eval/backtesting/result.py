@@ -15,8 +15,8 @@ from windstore_env.core.ops import Array
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR, format_times
 from windstore_env.registry import env_id_of
-from windstore_eval.assumptions import Assumed, assumed_in, opening, steps_at_limits, terms_of
-from windstore_eval.caveats import caveats_of
+from windstore_eval.notes.assumptions import Assumed, assumed_in, opening, steps_at_limits, terms_of
+from windstore_eval.notes.caveats import caveats_of
 from windstore_eval.spreadsheet import as_text
 
 # A value for each step: the cash flow as `profit`, and every entry of `info`.
@@ -134,7 +134,7 @@ class Backtest:
 
     @property
     def caveats(self) -> list[str]:
-        found = self.assumptions
+        found = [*self.assumptions, *self.policy_caveats]
         for name, gain in self.gains_without_battery.items():
             if abs(gain) >= 1:
                 found.append(
@@ -149,7 +149,7 @@ class Backtest:
                 f"{errors_cost:,.0f}, and a battery wins some of that back by covering imbalance. Foresight "
                 "makes no errors to cover, so its battery has less to do, though its profit is the highest."
             )
-        return [*self.policy_caveats, *found, *caveats_of(self.case)]
+        return found + caveats_of(self.case)
 
     def summary(self) -> dict[str, Any]:
         """The figures as JSON values."""

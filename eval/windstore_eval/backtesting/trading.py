@@ -29,7 +29,7 @@ from windstore_env.core.problem import Problem
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
-from windstore_eval.backtesting.replaying import RecordedEpisodes, Replayer
+from windstore_eval.backtesting.replaying import RecordedEpisodes, same_actions
 from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.scoring.doubts import seen_hours
 from windstore_eval.scoring.policies import (
@@ -110,8 +110,8 @@ def backtest(
                 without_battery[name] = _traded(_solved_for_each(method, bare))
         bare_plant = case.problem.without_storage()
         for name in kept:
-            same_actions = Replayer(case.problem, by_name[name])
-            replayed = _traded([(bare_plant, same_actions, trading.replay.scenario, case.steps)])
+            script = same_actions(case.problem, by_name[name])
+            replayed = _traded([(bare_plant, script, trading.replay.scenario, case.steps)])
             # Bids that count on a battery lose without one, which is no fault of theirs.
             if replayed["profit"].sum() > no_storage:
                 without_battery[name] = replayed
@@ -171,7 +171,7 @@ def _kept(
 def _whole(player: Any, case: Case) -> _Leg:
     scenario = trading_of(case).replay.scenario
     if isinstance(player, Stepped):
-        player, _ = next(player.scripts(scenario))
+        player = player.script(scenario)
     return plant_of(player, case.problem), player, scenario, case.steps
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from windstore_baselines.oracle import Oracle
 from windstore_env.core.problem import Problem
 from windstore_env.core.statistics import interval_half_width, storage_value
-from windstore_eval.regret import Regrets, has_regret, oracle_of, quick_episodes, regrets_of
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
+from windstore_eval.scoring.regret import Regrets, has_regret, oracle_of, quick_episodes, regrets_of
 
 # A regret below this share of the optimum is rounding error.
 _ROUNDING = 1e-7

@@ -1,6 +1,6 @@
 """A sizing in words, as a table and as charts."""
 
-from windstore_eval.assumptions import listed
+from windstore_eval.notes.assumptions import listed
 from windstore_eval.report.figures import COLOURS, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money
 from windstore_eval.sizing.result import Sizing, Tried

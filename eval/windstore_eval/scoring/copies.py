@@ -13,10 +13,10 @@ import cloudpickle
 import numpy as np
 
 from windstore_env.case import Case
+from windstore_env.core.layers import held_by, is_environment
 from windstore_env.core.parameters import Parameters
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.history import History
-from windstore_env.layers import held_by, is_environment
 from windstore_eval.scoring.wrapping import is_filming
 
 # The next one hands over an array's memory as an object that cannot be copied.

@@ -10,8 +10,8 @@ from windstore_agents.aids.policy import AidedPolicy
 from windstore_env.case import Trading
 from windstore_env.core.adapted import normaliser_of
 from windstore_env.core.errors import InputError
+from windstore_env.core.layers import training_layers
 from windstore_env.history.times import format_times
-from windstore_env.layers import training_layers
 from windstore_eval.scoring.wrapping import Wrapping, changes_play
 from windstore_train.run_folder import RunPolicy
 

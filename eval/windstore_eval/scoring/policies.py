@@ -10,12 +10,12 @@ from windstore_baselines.solution import Solution
 from windstore_env.case import case_of
 from windstore_env.core.adapted import Adapted
 from windstore_env.core.errors import InputError, unknown_name
+from windstore_env.core.layers import is_environment
 from windstore_env.core.ops import Array
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import policy_profits
 from windstore_env.core.scenarios import Scenarios
-from windstore_env.layers import is_environment
 from windstore_env.registry import env_id_of
 from windstore_eval.scoring.doubts import check_shapes, lost_normaliser, missing_wrappers
 from windstore_eval.scoring.stepping import Stepped

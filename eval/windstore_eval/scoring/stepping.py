@@ -16,12 +16,12 @@ from gymnasium.vector import VectorEnv
 
 from windstore_env.core.adapted import Adapted, Playing
 from windstore_env.core.errors import InputError
+from windstore_env.core.layers import innermost
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
 from windstore_env.core.rollout import Episodes, policy_profits
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.env import WindstoreEnv
-from windstore_env.layers import innermost
 from windstore_env.vector_env import WindstoreVectorEnv
 from windstore_eval.scoring.copies import copies_of
 from windstore_eval.scoring.wrapping import Wrapping
@@ -36,11 +36,11 @@ class Script:
     """A policy that repeats actions of shape (steps, episodes, entries)."""
 
     def __init__(self, actions: Array) -> None:
-        self._actions = actions
+        self.actions = actions
 
     def predict(self, observation: Array, state: int | None = None, **_: Any) -> tuple[Array, int]:
         step = state or 0
-        return self._actions[step], step + 1
+        return self.actions[step], step + 1
 
 
 class Stepped:
@@ -58,10 +58,14 @@ class Stepped:
 
     def profits(self, scenarios: Scenarios, discount: float) -> Array:
         """What `policy_profits` gives for a policy without wrappers."""
-        rounds = self.scripts(scenarios)
+        rounds = self._scripts(scenarios)
         return np.concatenate([policy_profits(self._problem, *each, discount) for each in rounds])
 
-    def scripts(self, scenarios: Scenarios) -> Iterator[tuple[Script, Scenarios]]:
+    def script(self, scenarios: Scenarios) -> Script:
+        """The actions that reach the plant in all of the scenarios."""
+        return Script(np.concatenate([script.actions for script, _ in self._scripts(scenarios)], axis=1))
+
+    def _scripts(self, scenarios: Scenarios) -> Iterator[tuple[Script, Scenarios]]:
         """The actions that reach the plant, for some of the scenarios at a time."""
         env = self._wrapping.stepped
         width = getattr(env, "num_envs", 1)
@@ -71,9 +75,9 @@ class Stepped:
         at_once = width * len(self._lanes)
         for first in range(0, scenarios.count, at_once):
             part = _some(scenarios, first, at_once)
-            yield self._script(part, self._lanes[: -(-part.count // width)]), part
+            yield self._stepped(part, self._lanes[: -(-part.count // width)]), part
 
-    def _script(self, scenarios: Scenarios, lanes: list["_Lane"]) -> Script:
+    def _stepped(self, scenarios: Scenarios, lanes: list["_Lane"]) -> Script:
         width = lanes[0].width
         for index, lane in enumerate(lanes):
             lane.reset(_some(scenarios, index * width, width), self._seed % _SEEDS)

@@ -7,10 +7,11 @@ import gymnasium
 
 from windstore_agents import ActionMap
 from windstore_env import spaces
-from windstore_env.case import Case, case_of
+from windstore_env.case import Case
 from windstore_env.core.errors import InputError, warn
+from windstore_env.core.layers import held_by, is_environment, layers_of
 from windstore_env.env import WindstoreEnv
-from windstore_env.layers import held_by, is_environment, layers_of
+from windstore_env.episodes.windows import whole_case_of
 from windstore_env.vector_env import WindstoreVectorEnv
 
 # Libraries' classes that leave observations, actions and the episode's length alone.
@@ -62,7 +63,7 @@ class Wrapping:
 
 def wrapping_of(env: Any) -> Wrapping:
     """Raises InputError unless `env` is a problem, a case, or windstore's environment in any wrappers."""
-    case = case_of(env)
+    case = whole_case_of(env)
     if not is_environment(env):
         return Wrapping(case, (), (), None)
     *layers, plant = layers_of(env)

@@ -19,9 +19,9 @@ from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.problem import scenario_batches
 from windstore_env.core.rollout import Episodes
 from windstore_env.core.statistics import interval_half_width, mean_of, storage_value
-from windstore_eval.assumptions import Assumed, assumed_in, steps_at_limits, terms_of
 from windstore_eval.backtesting.result import Dispatch
 from windstore_eval.backtesting.trading import backtest
+from windstore_eval.notes.assumptions import Assumed, assumed_in, steps_at_limits, terms_of
 from windstore_eval.scoring.evaluation import affordable_episodes
 from windstore_eval.scoring.policies import can_act
 from windstore_eval.sizing.months import HOURS_A_YEAR, yearly

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from windstore_env.case import Case, on_history
 from windstore_env.core.terms import number, share
 from windstore_env.registry import env_id_of
-from windstore_eval.assumptions import Assumed, listed, opening
-from windstore_eval.caveats import caveats_of
+from windstore_eval.notes.assumptions import Assumed, listed, opening
+from windstore_eval.notes.caveats import caveats_of
 from windstore_eval.sizing.economics import Costs, Worth
 from windstore_eval.sizing.edges import edge_notes, edges_of
 from windstore_eval.sizing.gains import Gains

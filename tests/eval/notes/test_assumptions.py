@@ -11,7 +11,7 @@ from windstore_env.model_file import save_model
 from windstore_env.registry import PROBLEMS
 from windstore_env.wst.problem import WST
 from windstore_eval import backtest, load_result, size
-from windstore_eval.assumptions import assumed_in, terms_of
+from windstore_eval.notes.assumptions import assumed_in, terms_of
 from worked_cases import TRADE_FROM, TWO_PRICES, write_windy_nights
 
 pytestmark = pytest.mark.filterwarnings("ignore::windstore_env.WindstoreWarning")
@@ -155,7 +155,7 @@ def test_every_plain_setting_is_a_term_on_the_model_or_on_a_history(env_id):
 
 
 def test_a_family_that_declares_no_terms_has_its_settings_listed(monkeypatch):
-    monkeypatch.setattr("windstore_eval.assumptions.find_spec", lambda module: None)
+    monkeypatch.setattr("windstore_eval.notes.assumptions.find_spec", lambda module: None)
     by_setting = {each.setting: each for each in assumed_in(Case(WST(line_mw=70)), [], 0)}
     assert by_setting["line_mw"].text == "Capacity of the line, each way (C) (line_mw=70)"
     assert by_setting["retention"].source == "default"

@@ -40,7 +40,7 @@ def test_an_idle_battery_loses_each_morning():
 
 
 def test_the_decisions_are_those_of_a_plain_loop_and_every_split_adds_up(monkeypatch):
-    monkeypatch.setattr("windstore_eval.regret._DECISIONS_AT_A_TIME", 100)
+    monkeypatch.setattr("windstore_eval.scoring.regret._DECISIONS_AT_A_TIME", 100)
     env = gymnasium.make("windstore/WST-v0", hours=12, discount=0.9)
     lost = regret_of(Reckless(20), env, episodes=20, seed=3)
 

@@ -12,7 +12,7 @@ from windstore_env.case import Case
 from windstore_env.core.channels import Row, row_type
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
-from windstore_env.windows import Windows
+from windstore_env.episodes.windows import Windows
 
 # A longer horizon, or a history, is seen in stretches of this length.
 MAX_STRETCH_STEPS = 1000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from windstore_env.case import Case
-from windstore_env.stream import MAX_STRETCH_STEPS, Stream
+from windstore_env.episodes.stream import MAX_STRETCH_STEPS, Stream
 from windstore_env.wst.problem import WST, Observation
 
 

@@ -12,14 +12,17 @@ import pandas as pd
 from windstore_baselines.catalogue import solve
 from windstore_baselines.oracle import Oracle
 from windstore_baselines.solution import Solution
-from windstore_env.core.errors import InputError, checked_count, unknown_name
-from windstore_env.core.noise import Noise, checked_seed, reserved_seed
+from windstore_env.core.errors import InputError, checked_count, unknown_name, warn
+from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import Episodes, Played, action_columns
 from windstore_env.core.statistics import mean_of
 from windstore_env.registry import env_id_of
-from windstore_eval.scoring.policies import can_act, checked_policies, plain_case, plant_of, solved
+from windstore_eval.scoring.evaluation import scenario_seed
+from windstore_eval.scoring.policies import can_act, checked_policies, entered, has_own_env, plant_of, solved
+from windstore_eval.scoring.stepping import Stepped
+from windstore_eval.scoring.wrapping import wrapping_of
 
 # Regret leaves out most of the luck of wind and prices, so it needs fewer episodes than a score.
 _DEFAULT_DECISIONS = 60_000
@@ -81,21 +84,27 @@ class Regrets:
 def regret_of(policy: Any, env: Any, episodes: int | None = None, seed: int | None = None) -> Regrets:
     """Run a policy on the model, and price each of its decisions against the optimal one.
 
-    `policy` is anything with Stable-Baselines3's `predict`, a method's name or a run folder. It plays the
-    first `episodes` episodes of `env.reset(seed=seed)`: by default about 60,000 decisions, in scenarios that
-    no learner meets.
+    Args:
+        policy: Anything that `evaluate` takes.
+        env: The environment, in any wrappers.
+        episodes: By default about 60,000 decisions' worth.
+        seed: As for `evaluate`, whose first episodes these are.
 
-    Raises `InputError` on a history, where the optimum is unknown, and for a wrapper that changes what the
-    policy sees or does.
+    Returns:
+        The regret of each decision that reached the plant, and their sums.
+
+    Raises:
+        InputError: `env` replays a history, only a bound is known, or the policy does not fit.
     """
-    case = plain_case(env)
+    wrapping = wrapping_of(env)
+    case = wrapping.case
     problem = case.problem
     if case.trading:
         raise InputError(
             "A history is one path, with no optimum to expect: use backtest, or solve(env).regret for what "
             "the fitted model makes of its decisions."
         )
-    seed = reserved_seed("regret") if seed is None else checked_seed(seed)
+    seed = scenario_seed(seed)
     if episodes is not None:
         checked_count("episodes", episodes, 2, _MOST_DECISIONS // problem.steps)
     named = checked_policies({"policy": policy}, problem)
@@ -112,7 +121,10 @@ def regret_of(policy: Any, env: Any, episodes: int | None = None, seed: int | No
             "evaluate."
         )
     episodes = episodes or quick_episodes(problem, named.values())
-    return regrets_of(named, best, episodes, seed)["policy"]
+    entry = entered("The policy", named["policy"], wrapping, deterministic=True, seed=seed)
+    for caveat in entry.caveats:
+        warn(caveat)
+    return regrets_of({"policy": entry.player}, best, episodes, seed)["policy"]
 
 
 def oracle_of(problem: Problem) -> Oracle | None:
@@ -121,7 +133,8 @@ def oracle_of(problem: Problem) -> Oracle | None:
 
 
 def has_regret(policy: Any, problem: Problem) -> bool:
-    return can_act(policy) and plant_of(policy, problem) == problem
+    bare = policy[0] if has_own_env(policy) else policy
+    return can_act(bare) and plant_of(bare, problem) == problem
 
 
 def quick_episodes(problem: Problem, policies: Iterable[Any]) -> int:
@@ -139,6 +152,8 @@ def regrets_of(policies: Mapping[str, Any], best: Oracle, episodes: int, seed: i
     found = {}
     for name, policy in policies.items():
         running = Episodes(problem, scenarios)
+        if isinstance(policy, Stepped):
+            policy = policy.script(scenarios)
         decisions = _decisions(best, running, policy)
         decisions["discounted_regret"] = decisions["regret"] * discounts.repeat(episodes)
         profits = discounts @ decisions.pop("cash").to_numpy().reshape(-1, episodes)

@@ -9,6 +9,7 @@ import numpy as np
 from windstore_env.case import Case, build_case, case_of, placed_case
 from windstore_env.core.channels import Row, row_type
 from windstore_env.core.errors import InputError, checked_count, unknown_name, warn
+from windstore_env.core.layers import innermost
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
 from windstore_env.core.problem import Problem
@@ -110,7 +111,7 @@ def whole_case_of(env: Any) -> Case:
     """The case of an environment that is to be scored. Raises InputError if its episodes are only a part."""
     case = case_of(env)
     refuse_training_part(case)
-    steps = getattr(getattr(env, "unwrapped", None), "windows", case).steps
+    steps = min(getattr(plant, "windows", case).steps for plant in innermost(env))
     if steps == case.steps:
         return case
     # As a parameter it is also the length of the fitted model's episodes, which a run learns on.

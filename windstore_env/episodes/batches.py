@@ -11,9 +11,9 @@ from windstore_env.core.noise import Noise
 from windstore_env.core.ops import ARRAYS, Array, Value, stack_columns
 from windstore_env.core.problem import Problem
 from windstore_env.core.rollout import Episodes, action_columns
-from windstore_env.starting import first_state
-from windstore_env.stream import Stream
-from windstore_env.windows import Windows, WindowsOfOne
+from windstore_env.episodes.starting import first_state
+from windstore_env.episodes.stream import Stream
+from windstore_env.episodes.windows import Windows, WindowsOfOne
 
 
 class Lockstep(Episodes):
