@@ -92,7 +92,8 @@ def share_chart(result: Result) -> Chart:
     axis.set_yticks(range(len(scores)), list(scores))
     axis.xaxis.set_major_formatter(percent_tick)
     axis.set_xlabel("Share of the storage value captured")
-    axis.margins(x=0.22)
+    # A label on the left needs more room, or its minus sign is lost in the axis.
+    axis.margins(x=0.4 if min(shares, default=0) < 0 else 0.22)
     axis.invert_yaxis()
     return Chart(figure, "0% is the best policy without a battery, and 100% the optimum or its bound.")
 

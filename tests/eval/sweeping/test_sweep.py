@@ -49,6 +49,7 @@ def test_a_row_is_what_training_and_scoring_by_hand_give(first, tmp_path):
     problem, rows = WST(hours=100, storage_mwh=300), figures(first[1])
     policy = train(problem, "pathwise", tmp_path, seed=1, **TINY)
     by_hand = evaluate({"naive": "naive", "pathwise": policy}, problem, 8, 5)["policies"]
+    assert [score.pop("wrappers") for score in by_hand.values()] == [[], []]
     assert by_hand["naive"].items() <= rows[3].items()
     assert by_hand["pathwise"].items() <= rows[5].items()
     assert rows[4]["mean"] != rows[5]["mean"]
