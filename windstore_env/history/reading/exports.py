@@ -151,7 +151,7 @@ class _Export:
         if not chosen:
             names = listed((column.title for table in self.tables for column in table.columns), 40)
             lack = f"has no column {quoted(source.column)}" if source.column else "needs a column"
-            remedy = "Give one as FILE:COLUMN, or FILE alone if they are the periods of a day."
+            remedy = "Give one as FILE:COLUMN, or FILE alone if they are named for the periods of a day."
             raise InputError(f"{source.files} {lack}. It has: {names}. {remedy}")
         return chosen
 

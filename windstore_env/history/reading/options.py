@@ -16,21 +16,9 @@ from windstore_env.history.reading.stage4_values.values import DECIMAL_MARKS
 from windstore_env.history.reading.text.cells import key, quoted
 from windstore_env.history.reading.text.units import unit_in
 from windstore_env.history.reading.text.zones import zone_given
+from windstore_env.history.series import COLUMNS
 
-OPTION_OF = {
-    "wind_mw": "wind",
-    "wind_speed": "wind-speed",
-    "wind_forecast_mw": "wind-forecast",
-    "day_ahead_price": "day-ahead",
-    "real_time_price": "real-time",
-    "up_price": "up",
-    "down_price": "down",
-    "solar_mw": "solar",
-    "solar_forecast_mw": "solar-forecast",
-    "reserve_price": "reserve",
-    "reserve_up_price": "reserve-up",
-    "reserve_down_price": "reserve-down",
-}
+OPTION_OF = {name: re.sub("_(mw|price)$", "", name).replace("_", "-") for name in COLUMNS}
 _CHOICES = {
     "stamps": ["start", "end"],
     "dates": list(ORDERS),

@@ -1,6 +1,7 @@
 """JSON, XML and Parquet: their shapes, their limits, and damage to them."""
 
 import contextlib
+import gc
 import json
 
 import numpy as np
@@ -149,6 +150,77 @@ def test_two_auctions_for_the_same_hours(file):
     assert_reads(imported(file, None, "amount", where="resolution=PT15M"), "2021-06-01T00", [5])
 
 
+def test_consumption_does_not_fill_the_gaps_in_generation(file):
+    kind = "<MktPSRType><psrType>B19</psrType></MktPSRType>"
+    generated = "<inBiddingZone_Domain.mRID>Z</inBiddingZone_Domain.mRID>" + period(
+        "00:00", "01:00", [(1, 50)]
+    )
+    drawn = "<outBiddingZone_Domain.mRID>Z</outBiddingZone_Domain.mRID>" + period("00:00", "02:00", [(1, 2)])
+    content = market_document(kind + generated, kind + drawn).replace("amount", "quantity")
+    assert_reads(imported(file, content, "quantity", "wind_mw"), "2021-06-01T00", [50])
+    assert_reads(imported(file, None, "consumption", "wind_mw"), "2021-06-01T00", [2, 2])
+
+
+def test_two_categories_of_price_in_one_period(file):
+    content = market_document(period("00:00", "03:00", [(1, "1<"), (1, "2>"), (3, "3<"), (3, "4>")]))
+    content = content.replace("<</amount>", "</amount><category>A04</category>")
+    content = content.replace("></amount>", "</amount><category>A05</category>")
+    assert_reads(imported(file, content, "amount", where="category=A04"), "2021-06-01T00", [1, 1, 3])
+    assert_reads(imported(file, None, "amount", where="category=A05"), "2021-06-01T00", [2, 2, 4])
+
+
+def test_each_site_of_a_document_keeps_its_own_offset(file):
+    hourly = {"time": ["2021-01-01T02:00", "2021-01-01T03:00"], "price": [1, 2]}
+    sites = [
+        {"site": site, "timezone": "Europe/Berlin", "utc_offset_seconds": offset, "hourly": hourly}
+        for site, offset in (("A", 7200), ("B", -18000))
+    ]
+    assert_reads(imported(file, json.dumps(sites), where="site=A"), "2021-01-01T00", [1, 2])
+    assert_reads(imported(file, where="site=B"), "2021-01-01T07", [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("fields", "into", "expected"),
+    [
+        ({"value": 5, "value-units": "kilowatthours"}, "wind_mw", 0.005),
+        ({"value": 5, "priceUnit": "ct/kWh"}, "up_price", 50),
+        ({"price": {"value": 5, "unit": "ct/kWh"}}, "up_price", 50),
+        ({"value": 5, "bmUnit": "KW"}, "wind_mw", 5),
+    ],
+)
+def test_a_unit_under_the_name_of_its_value(file, fields, into, expected):
+    content = json.dumps([{"start": time} | fields for time in ISO])
+    assert_reads(imported(file, content, "value", into), FIRST, [expected] * 6)
+
+
+def test_a_documents_day_completes_its_hours_but_the_day_of_its_making_does_not(file):
+    hours = [{"hour": hour + 1, "price": hour} for hour in range(24)]
+    content = json.dumps({"deliveryDate": "2021-06-01", "prices": hours})
+    assert_reads(imported(file, content, tz="UTC"), "2021-06-01T00", range(24))
+    with pytest.raises(InputError, match="no column of dates"):
+        imported(file, content.replace("delivery", "created"), tz="UTC")
+    dated = {"date": "2021-06-05", "prices": [hour | {"day": "2021-06-01"} for hour in hours]}
+    with pytest.raises(InputError, match="two columns of times"):
+        imported(file, json.dumps(dated), tz="UTC")
+    assert_reads(imported(file, tz="UTC", time="day"), "2021-06-01T00", range(24))
+
+
+@pytest.mark.parametrize(("first", "hours"), [("2021-06-01T22", 48), ("2021-10-29T22", 73)])
+def test_zoned_days_beside_numbered_hours(file, first, hours):
+    days = pd.Series(instants(first, hours, zone=BERLIN)).dt.normalize()
+    frame = pd.DataFrame({"date": days, "hour": days.groupby(days).cumcount() + 1, "price": range(hours)})
+    assert_reads(imported(file, frame.to_parquet(), tz="Europe/Berlin"), first, range(hours))
+    at_noon = frame.assign(date=days.dt.strftime("%Y-%m-%dT12:00Z"))
+    assert_reads(imported(file, at_noon.to_parquet(), tz="Europe/Berlin"), first, range(hours))
+
+
+def test_a_finer_column_of_times_is_named_as_the_remedy(file):
+    frame = FRAME.assign(valid_time=FRAME["time"], time=FRAME["time"].dt.tz_convert("UTC").dt.floor("3h"))
+    with pytest.raises(InputError, match="give --time 'valid_time'"):
+        imported(file, frame.to_parquet())
+    assert_reads(imported(file, time="valid_time"), FIRST, EXPECTED)
+
+
 REFUSED = {
     "entity": ('<!DOCTYPE a [<!ENTITY b "1">]><a>&b;</a>', "DOCTYPE"),
     "entity in UTF-16": ('<!DOCTYPE a [<!ENTITY b "1">]><a>&b;</a>'.encode("utf-16"), "DOCTYPE"),
@@ -172,6 +244,7 @@ def test_a_refusal_names_its_cause(file, kind):
     content, message = REFUSED[kind]
     with pytest.raises(InputError, match=message):
         imported(file, content)
+    assert gc.isenabled()
 
 
 def test_sizes_are_checked_before_parsing(file, monkeypatch):

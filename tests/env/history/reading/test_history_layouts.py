@@ -278,3 +278,40 @@ def test_a_hidden_sheet_is_left_out_unless_it_is_asked_for(tmp_path):
     assert_reads(imported(file, where="sheet=Old"), "2021-06-01T00", [1, 1, 1])
     with pytest.warns(WindstoreWarning, match="hidden sheet 'Old'"):
         assert read_history(file)["up_price"].tolist() == [2, 2, 2]
+
+
+def test_a_wide_table_whose_hours_become_quarters(file):
+    names = ",".join(f"P{n + 1}" for n in range(96))
+    hours, quarters = values(24), values(96)
+    content = f"Date,{names}\n2025-09-30,{str(hours)[1:-1]}\n2025-10-01,{str(quarters)[1:-1]}\n"
+    result = imported(file, content, "P", step="native", **IN_BERLIN)
+    assert_reads(result, "2025-09-29T22", [*np.repeat(hours, 4), *quarters])
+
+
+@pytest.mark.parametrize("parts", [(1, 2, 3, 4), (0, 15, 30, 45)])
+def test_the_parts_of_an_hour_under_any_name(file, parts):
+    stamps = [f"2021-06-01,{hour + 1},{part}" for hour in range(24) for part in parts]
+    with pytest.raises(InputError, match="give --period 'Ctvrt'"):
+        imported(file, table("Den,Hodina,Ctvrt,price", stamps), tz="UTC")
+    assert_reads(imported(file, step="native", period="Ctvrt", tz="UTC"), "2021-06-01T00", values(96))
+
+
+def test_blocks_of_reserve_in_both_directions(file):
+    blocks = [
+        f"2021-06-01,{way}_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4) for way in ("POS", "NEG")
+    ]
+    with pytest.raises(InputError, match=r"--where 'PRODUCT=NEG_\*'"):
+        imported(file, table("DATE,PRODUCT,price (EUR/MW)/h", blocks), into="reserve_down_price", **IN_BERLIN)
+    result = imported(file, into="reserve_down_price", where="PRODUCT=NEG_*", **IN_BERLIN)
+    assert_reads(result, "2021-05-31T22", np.repeat(values(12)[1::2], 4))
+
+
+@pytest.mark.parametrize(
+    ("third", "said"),
+    [("Total,3", "'Total' was left out of the sum"), ("C,", "1 of 3 in turbine have no values")],
+)
+def test_a_sum_tells_of_a_total_and_of_a_turbine_without_values(file, third, said):
+    rows = [f"2021-06-01T0{hour}:00Z,{cells}" for hour in range(3) for cells in ("A,1", "B,2", third)]
+    result = imported(file, "\n".join(["time,turbine,MW", *rows]), "MW", "wind_mw", sum="turbine")
+    assert_reads(result, "2021-06-01T00", [3, 3, 3], doubts=1)
+    assert said in result.account["warnings"][0]

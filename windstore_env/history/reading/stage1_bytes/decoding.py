@@ -3,14 +3,9 @@
 import codecs
 import contextlib
 import itertools
+import json
 import re
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp1252"]
 _STRAY_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 100_000
@@ -21,9 +16,9 @@ _CP1252 = re.compile(rb"\d ?[\xa0\x96]|\xa0\d|[a-z][\xe0-\xfc]|\xf8re|\x80/")
 
 def to_utf8(content: bytes) -> bytes:
     """A wrong code page can garble a name but never a number, so it is safe to take the likeliest."""
-    wide = _wide_encoding(content)
-    if wide:
-        content = content.decode(wide, "replace").encode()
+    encoding = json.detect_encoding(content)  # Tells UTF-16 and UTF-32, with or without their marks.
+    if not encoding.startswith("utf-8"):
+        content = content.decode(encoding, "replace").encode()
     elif not content.isascii():
         try:
             content.decode()
@@ -41,16 +36,6 @@ def garblings(name: str) -> set[str]:
         with contextlib.suppress(UnicodeError):
             spellings.add(name.encode(written).decode(read, "replace" if read == "cp1252" else "strict"))
     return spellings
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:400:2], content[1:400:2]
-    if odd.count(0) > len(odd) / 2:
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 else None
 
 
 def _from_code_page(content: bytes) -> str:

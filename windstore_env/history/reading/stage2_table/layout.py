@@ -73,7 +73,7 @@ def columns_of(header: list[Row]) -> list[Column]:
     width = max(map(len, header))
     own = [[row[0].lstrip("# "), *row[1:]] + [""] * (width - len(row)) for row in header]
     fullest = max(reversed(range(len(own))), key=lambda index: _filled(own[index]))
-    spanned = [_spread(row) if index < fullest else row for index, row in enumerate(own)]
+    spanned = [list(itertools.accumulate(row, _group_in_force)) for row in own[:fullest]] + own[fullest:]
     columns = []
     for position in range(width):
         labels, levels = (
@@ -84,12 +84,8 @@ def columns_of(header: list[Row]) -> list[Column]:
     return columns
 
 
-def _spread(groups: Row) -> Row:
-    """A group's name holds up to the next."""
-    spread = [""]
-    for cell in groups:
-        spread.append(cell or spread[-1])
-    return spread[1:]
+def _group_in_force(before: str, cell: str) -> str:
+    return cell or before
 
 
 def _kinds(head: list[Row]) -> dict[int, int | None]:

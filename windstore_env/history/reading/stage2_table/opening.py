@@ -103,14 +103,8 @@ def open_frame(frame: Any, name: str) -> Opened:
 def _add(tables: dict[Any, Table], part: Part, sheet: _Sheet) -> None:
     layout, separator, rows = sheet
     names = tuple(column.name.casefold() for column in layout.columns)
-    alike = (
-        names,
-        separator,
-        part.hidden,
-        zone_in_notes(layout.notes),
-        frozenset(units_in_notes(layout.notes)),
-    )
-    table = tables.setdefault(alike, Table(layout, separator))
+    stated = zone_in_notes(layout.notes), frozenset(units_in_notes(layout.notes))
+    table = tables.setdefault((names, separator, part.hidden, stated), Table(layout, separator))
     table.add(part, layout, itertools.islice(rows, layout.first_row, None))
 
 
@@ -123,7 +117,7 @@ def _sheets(name: str, content: bytes, headers: _Headers) -> Iterator[tuple[Part
         yield Part(name), _Sheet(Layout(columns_of([next(rows) or [""]]), [], 0), TYPED, rows)
     elif is_web_page(text := to_utf8(content)):
         yield Part(name), _sheet_of_cells(name, rows_of_page(name, text.decode(errors="replace")))
-    elif DOCUMENT.match(text) and (document := Document(name, text)).records:
+    elif DOCUMENT.match(text) and (document := Document(name, text)).blocks:
         for title, layout, rows in document.tables():
             yield Part(name, title), _Sheet(layout, TYPED, rows)
     else:

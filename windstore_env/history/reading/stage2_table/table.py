@@ -130,8 +130,8 @@ class Table:
             title, cells, exact = self.labels(each.column)
             if cells is None:
                 continue
-            wanted = clean(each.value).casefold()
-            rows = cells.test(lambda text, wanted=wanted: text.casefold() == wanted)  # type: ignore[misc]
+            wanted = re.sub(r"(?<=.)\\\*$", ".*", re.escape(clean(each.value)))
+            rows = cells.test(re.compile(wanted, re.IGNORECASE).fullmatch)
             if rows.any():
                 findings.used.add(each)
                 findings.notes.append(f"Only rows where {title} is {quoted(each.value)}.")

@@ -29,14 +29,6 @@ _IN_ORDER = 0.6
 _CALIFORNIA = "America/Los_Angeles"
 
 
-class Instants(NamedTuple):
-    """Seconds since 1970 in UTC for the `rows` of a table that have a time."""
-
-    rows: Array
-    seconds: Array
-    clock: str
-
-
 class _Placing(NamedTuple):
     seconds: Array
     skipped: Array  # In the hour that spring leaves out.
@@ -46,7 +38,8 @@ class _Placing(NamedTuple):
 
 def to_utc(
     table: Table, timeline: Timeline, values: Array, edge: str, hints: Hints, findings: Findings
-) -> Instants:
+) -> tuple[Array, Array, str]:
+    """The rows that have a time, their seconds since 1970 in UTC, and the name of their clock."""
     rows = np.flatnonzero(timeline.valid)
     valued = ~np.isnan(values)
     wall = timeline.wall
@@ -62,7 +55,7 @@ def to_utc(
             _check_autumn(table, chosen[placing.ambiguous & valued[chosen]], placing, zone, findings)
         seconds[chosen], exists[chosen] = placing.seconds, ~placing.skipped
         names.add(zone.name)
-    return Instants(np.flatnonzero(exists), seconds[exists], ", ".join(sorted(names)))
+    return np.flatnonzero(exists), seconds[exists], ", ".join(sorted(names))
 
 
 def _rows_by_zone(
@@ -119,7 +112,7 @@ def _reconciled(
     winter = datetime.datetime(2020, 7 if stated.name.startswith("Australia") else 1, 15)
     refines = stated.winter and given.rules.utcoffset(winter) == stated.rules.utcoffset(winter)
     obeyed = not binding and (refines or "tz" in hints.firm)
-    if obeyed or (np.array(_offsets(wall, given)) == _offsets(wall, stated)[0]).any(axis=0).all():
+    if obeyed or (np.array(offsets(wall, given)) == offsets(wall, stated)[0]).any(axis=0).all():
         findings.used.add("tz")
         return given if obeyed else stated
     said = f"{table.name} states its own clock, {stated.name}, so --tz {hints.tz} was not applied to it."
@@ -131,9 +124,9 @@ def _reconciled(
 def _summer_time_or_not(table: Table, zone: Zone, wall: Array, findings: Findings) -> Zone:
     """What a file means by CET or EST shows on the days when the clocks change."""
     assert zone.winter
-    early, late = _offsets(wall, zone)
+    early, late = offsets(wall, zone)
     repeated = wall[early > late]
-    if (early == _offsets(wall, zone.winter)[0]).all() and not (early < late).any():
+    if (early == offsets(wall, zone.winter)[0]).all() and not (early < late).any():
         return zone
     if len(np.unique(repeated)) < len(repeated):
         return zone
@@ -161,8 +154,8 @@ def _with_hour_25_placed(
     hour = start // HOUR_S
     if not timeline.counted or not (hour == 24).any():
         return timeline
-    early, late = _offsets(day * DAY_S + start, zone)
-    short_days = _offsets(day * DAY_S, zone)[0] < _offsets((day + 1) * DAY_S - 1, zone)[1]
+    early, late = offsets(day * DAY_S + start, zone)
+    short_days = offsets(day * DAY_S, zone)[0] < offsets((day + 1) * DAY_S - 1, zone)[1]
     spring_by_clock = bool((short_days & (hour == 23)).any())
     likely_repeated = spring_by_clock or (zone.name == _CALIFORNIA and not short_days.any())
     second, repeated = timeline.second.copy(), timeline.repeated.copy()
@@ -202,7 +195,7 @@ def _placed(
 ) -> _Placing:
     day, second = timeline.day[rows], timeline.second[rows]
     wall = day * DAY_S + second
-    early, late = _offsets(wall - lead, zone)
+    early, late = offsets(wall - lead, zone)
     skipped, ambiguous = early < late, early > late
     offset, second_pass = early.copy(), np.zeros(len(rows), bool)
     for changing in np.unique(day[skipped | ambiguous]) if timeline.counted else ():
@@ -211,7 +204,7 @@ def _placed(
         short_day = last_hour == 22 and (skipped & valued)[today].any()
         if short_day or (last_hour == 24 and ambiguous[today].any()):
             # Numbered straight through to 23 or 25: these hours count from midnight.
-            offset[today] = _offsets(np.array([changing * DAY_S]), zone)[0]
+            offset[today] = offsets(np.array([changing * DAY_S]), zone)[0]
             skipped[today] = ambiguous[today] = False
     if ambiguous.any():
         part, marked = table.part_of_row[rows], timeline.repeated[rows]
@@ -280,13 +273,13 @@ def _check_autumn(table: Table, repeated: Array, placing: _Placing, zone: Zone, 
         )
 
 
-def _offsets(wall: Array, zone: Zone) -> tuple[Array, Array]:
+def offsets(wall: Array, zone: Zone) -> tuple[Array, Array]:
     """Each time's offset from UTC by the clock before a change and after it. They differ only at one."""
 
     def at(times: Array, fold: int) -> Array:
         moments = (_EPOCH + datetime.timedelta(seconds=time) for time in times.tolist())
-        offsets = (zone.rules.utcoffset(moment.replace(fold=fold)) for moment in moments)
-        return np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int64)
+        shifts = (zone.rules.utcoffset(moment.replace(fold=fold)) for moment in moments)
+        return np.array([shift.total_seconds() if shift else 0 for shift in shifts], np.int64)
 
     days, day_of_row = np.unique(wall // DAY_S, return_inverse=True)
     at_dawn = at(days * DAY_S, 0)

@@ -13,7 +13,7 @@ from windstore_env.history.reading.text.cells import Cells, listed, quoted
 from windstore_env.history.reading.text.stamps import holds_date, parse_stamps
 
 _CLOCK = r"\d+(?::\d\d){0,2}(?: ?[ap]m)?[abx*]?"
-_PERIOD = re.compile(rf"{_CLOCK}(?: ?- ?{_CLOCK})?(?:[ _]?(?:qh?|hh)\d)?(?=\D*$)", re.IGNORECASE)
+_PERIOD = re.compile(rf"{_CLOCK}(?:(?: ?- ?|_){_CLOCK})?(?:[ _]?(?:qh?|hh)\d)?(?=\D*$)", re.IGNORECASE)
 
 
 def stacked(table: Table, wanted: str) -> Table | None:
@@ -36,7 +36,7 @@ def stacked(table: Table, wanted: str) -> Table | None:
     periods = by_stem[stems[0]]
     stack = table.take(np.repeat(np.arange(len(table)), len(periods)))
     stack.columns = [column for column in table.columns if column not in periods]
-    dated = time_columns.date_columns(stack) + time_columns.numbered_date_columns(stack)
+    dated = time_columns.date_columns(stack) or time_columns.date_columns(stack, or_numbers=True)
     stamps = parse_stamps(table.sample(dated[0]) if dated else [])
     if time_columns.field_column(stack, "hour") or len(set(stamps.second[stamps.spelling > 0])) > 2:
         return None  # Its rows have times of day, so its numbered columns are turbines or the like.
@@ -48,4 +48,7 @@ def stacked(table: Table, wanted: str) -> Table | None:
     stack.append(f"{stems[0]} (period)".strip(), Cells.of([*periods.values()] * len(table)))
     values = [table.cells(column) for column in periods]
     stack.append(titles[0] or "value", Cells.of(each.at(row) for row in range(len(table)) for each in values))
-    return stack
+    # Days of hours leave the later columns of quarters empty. The fullest day keeps the table's width.
+    filled = stack.cells(stack.columns[-1]).test(bool).reshape(len(table), -1)
+    filled[filled.sum(axis=1).argmax()] = True
+    return stack.take(np.flatnonzero(np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]))

@@ -24,21 +24,9 @@ _QUALIFIERS = (
     "delivery|settlement|trading|trade|operating|opr|market|local|utc|gmt|ce?s?t$|[ecmp][sp]t$|ofday|ofhour"
     "|ending|beginning|starting|start|end|number|index|no$|id$"
 )
-_START_WORDS = {"from", "von", "anfang", "fra", "debut", "hb", "desde", "van"}
-_END_WORDS = {
-    "end",
-    "ends",
-    "ending",
-    "ende",
-    "bis",
-    "to",
-    "he",
-    "fin",
-    "slut",
-    "til",
-    "until",
-    "hasta",
-    "tot",
+_EDGES = {
+    "start": "from von anfang fra debut hb desde van",
+    "end": "end ends ending ende bis to he fin slut til until hasta tot",
 }
 _TIME_NAME = re.compile(
     "time|dat[eauo]|stamp|hour|utc|gmt|zeit|tid|fecha|epoch|unix|mtu|period|start|day|yymm|^ts?$|^dt$"
@@ -57,10 +45,10 @@ def heading(column: Column) -> str:
 def marked_edge(column: Column) -> str | None:
     """Whether the name says that its times start or end their intervals."""
     name = heading(column)
-    if re.search("start|begin", key(name)) or words(name) & _START_WORDS:
+    if re.search("start|begin", key(name)) or words(name) & set(_EDGES["start"].split()):
         return "start"
     joined = re.search("(?:hour|hr|interval|period|time|date)end|end(?:time|date)", key(name))
-    return "end" if joined or words(name) & _END_WORDS else None
+    return "end" if joined or words(name) & set(_EDGES["end"].split()) else None
 
 
 def stated_zone(table: Table, column: Column) -> Zone | None:
@@ -89,20 +77,12 @@ def _field_columns(table: Table, field: str) -> list[Column]:
     return [column for column in table.columns if is_named(column) and mostly(table, column, holds_counts)]
 
 
-def date_columns(table: Table) -> list[Column]:
-    """The columns that hold dates, with or without times, best first."""
+def date_columns(table: Table, or_numbers: bool = False) -> list[Column]:
+    """The columns that hold dates, with or without times, or may hold them as numbers, best first."""
     columns = [column for column in table.columns if mostly(table, column, holds_date)]
-    return sorted(columns, key=lambda column: rank(table, column))
-
-
-def numbered_date_columns(table: Table) -> list[Column]:
-    """Those that may hold dates as numbers, best first."""
-    named = [
-        column
-        for column in table.columns
-        if (_TIME_NAME.search(key(heading(column))) if column.labels else column.position < 2)
-    ]
-    columns = [column for column in named if mostly(table, column, is_number)]
+    for column in table.columns if or_numbers else ():
+        is_named = _TIME_NAME.search(key(heading(column))) if column.labels else column.position < 2
+        columns += [column] if is_named and mostly(table, column, is_number) else []
     return sorted(columns, key=lambda column: rank(table, column))
 
 

@@ -10,7 +10,7 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.history.reading.hints import Hints
 from windstore_env.history.reading.stage2_table.layout import Column
-from windstore_env.history.reading.stage2_table.table import Table
+from windstore_env.history.reading.stage2_table.table import Table, matching_columns
 from windstore_env.history.reading.stage3_times import time_columns
 from windstore_env.history.reading.stage3_times.dates import NO_DAY
 from windstore_env.history.reading.stage3_times.timeline import (
@@ -41,6 +41,14 @@ def times_of_day(table: Table, dates: Timeline) -> list[Column]:
         if 3 * np.sum((size >= 23) & (numbers[first + size - 1] <= size + 1)) >= max(len(size), 1):
             a_day[column] = size.max()
     return [max(a_day, key=a_day.__getitem__)] if a_day else columns
+
+
+def part_of_hour(table: Table, hints: Hints) -> Column | None:
+    """The column of `--period`, if it has the few numbers of an hour's quarters or minutes."""
+    columns = matching_columns(table.columns, hints.period or "")[1]
+    return next(
+        (each for each in columns if sum(map(str.isdigit, table.sample(each))) in (2, 4, 6, 12)), None
+    )
 
 
 def proves_ends(table: Table, timeline: Timeline) -> bool:
@@ -111,8 +119,8 @@ def _with_time_of_day(table: Table, dates: Timeline, column: Column, hints: Hint
         if top > 300:
             clock = np.where((counts >= 0) & (counts % 100 < 60), counts // 100 * 60 + counts % 100, -1)
             return plain_timeline(columns, day, clock * 60, "")
-        is_marked = any(each and each[2] for each in parts)
-        if top > 25 or not (is_marked or column in time_columns.time_of_day_columns(table)):
+        is_hour = any(each and each[2] for each in parts) or part_of_hour(table, hints)
+        if top > 25 or not (is_hour or column in time_columns.time_of_day_columns(table)):
             return _with_periods(table, columns, day, counts)
         if not (known % 1).any():
             # However they are spelled, such as 1.0, these are numbers of hours.
@@ -175,10 +183,11 @@ def with_hour_numbers(table: Table, timeline: Timeline, hints: Hints) -> Timelin
             f"{table.name} numbers its hours from {hours.min()} to {hours.max()}, so they may run "
             "from 0 to 23 or from 1 to 24. Give --stamps start or --stamps end."
         )
-    column = minute or interval
+    part = None if part_of_hour(table, hints) in timeline.columns else part_of_hour(table, hints)
+    column = part or minute or interval
     counts = counts_in(table.cells(column)) if column else np.zeros(len(table), np.int64)
     last = int(counts[timeline.valid].max())
-    if column and minute and last <= 60:
+    if column and (last > 12 if part else minute) and last <= 60:
         into_hour = counts * 60
         edge = ("end" if last == 60 else "start") if ending else None
     elif column and last in (2, 4, 6, 12):

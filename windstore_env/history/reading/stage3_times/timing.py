@@ -11,6 +11,7 @@ from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.table import Table, matching_columns
 from windstore_env.history.reading.stage3_times import time_columns, time_of_day
 from windstore_env.history.reading.stage3_times.dates import NO_DAY, days_of, settle_days
+from windstore_env.history.reading.stage3_times.local_time import offsets
 from windstore_env.history.reading.stage3_times.timeline import (
     Timeline,
     counts_in,
@@ -20,16 +21,18 @@ from windstore_env.history.reading.stage3_times.timeline import (
 from windstore_env.history.reading.text.cells import Cells, key, listed, quoted
 from windstore_env.history.reading.text.numbers import parse_numbers
 from windstore_env.history.reading.text.stamps import DAY_S, HOUR_S, Spelling, parse_stamps
-from windstore_env.history.reading.text.zones import is_zone_key
+from windstore_env.history.reading.text.zones import ZONE_KEYS, zone_given
 
 _EXCEL_1970 = 25569
 
 
 def read_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
     timeline = _without_drift(_with_closing_midnights(_best_timeline(table, hints, findings)))
-    for column in table.columns:
+    # Beside an offset, a region tells only where the site lies.
+    for column in sorted(table.columns, key=lambda column: "offset" not in key(column.name)):
         name = key(time_columns.heading(column))
-        if (is_zone_key(name) or name.startswith(("timezone", "zeitzone"))) and not timeline.zone.any():
+        tells_zone = ZONE_KEYS & {name, *map(key, column.labels)} or name.startswith(("timezone", "zeitzone"))
+        if tells_zone and not timeline.zone.any():
             # Beside a column in UTC, it tells the zone of the site and not of the times.
             if not time_columns.stated_zone(table, timeline.columns[0]):
                 cells = table.cells(column)
@@ -68,9 +71,7 @@ def _without_drift(timeline: Timeline) -> Timeline:
 
 def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
     dated = time_columns.date_columns(table)
-    candidates = sorted(
-        dated + time_columns.numbered_date_columns(table), key=lambda c: time_columns.rank(table, c)
-    )
+    candidates = time_columns.date_columns(table, or_numbers=True)
     if hints.is_history:
         candidates.sort(key=lambda column: not time_columns.is_plain_time(column))
     chosen = matching_columns(candidates, hints.time)[1] if hints.time else []
@@ -103,6 +104,7 @@ def _best_timeline(table: Table, hints: Hints, findings: Findings) -> Timeline:
         raise InputError(f"{table.name} has no column of {lack}. It has: {names}.")
     for rival in dates_alone[1:]:
         _refuse_rival_date(table, dates, rival)
+    period = [] if time_of_day.part_of_hour(table, hints) else period
     times = period or clock or time_of_day.times_of_day(table, dates)
     return time_of_day.with_best_time_of_day(table, dates_alone or [dates], times, hints) or dates
 
@@ -120,7 +122,14 @@ def _from_column(table: Table, column: Column, hints: Hints, findings: Findings)
     if (day == NO_DAY).all():
         return None
     # Spreadsheets leave the time out at midnight.
-    return stamped_timeline((column,), day, replace(stamps, second=np.maximum(stamps.second, 0)))
+    timeline = stamped_timeline((column,), day, replace(stamps, second=np.maximum(stamps.second, 0)))
+    # Beside numbered periods, a day may be given as its local midnight in UTC, such as 22:00Z before it.
+    if hints.tz and {*stamps.zone} & {"Z", "UTC", "+00:00"}:
+        local = timeline.wall + offsets(timeline.wall * timeline.valid, zone_given(hints.tz))[0]
+        dates = plain_timeline((column,), np.where(timeline.valid, local // DAY_S, NO_DAY), 0 * day, "")
+        if not (local % DAY_S)[timeline.valid].any() and time_of_day.times_of_day(table, dates):
+            return dates
+    return timeline
 
 
 def _from_serials(column: Column, cells: Cells) -> Timeline | None:

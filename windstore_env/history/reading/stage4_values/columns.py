@@ -24,9 +24,11 @@ from windstore_env.history.reading.stage4_values.grid import (
 )
 from windstore_env.history.reading.stage4_values.values import read_values
 from windstore_env.history.reading.text import units
-from windstore_env.history.reading.text.cells import listed, quoted
+from windstore_env.history.reading.text.cells import key, listed, quoted
 from windstore_env.history.reading.text.stamps import DAY_S, HOUR_S, holds_date
 from windstore_env.history.series import RESERVE_COLUMNS
+
+_TOTALS = ("total", "totals", "sum", "all", "farm", "windfarm", "park", "windpark", "gesamt", "summe")
 
 
 class Selection(NamedTuple):
@@ -80,11 +82,16 @@ def added_up(name: str, selections: list[Selection], hints: Hints, findings: Fin
             return read_series(name, selections, hints, findings)
         for label in sorted({cells.texts[code] for code in np.unique(cells.codes[timeline.valid])}):
             rows = np.flatnonzero(cells.test(label.__eq__))
-            groups[label].append(Selection(table.take(rows), timeline.take(rows), column))
+            if key(label) in _TOTALS:
+                findings.doubts.append(f"{table.name}: {quoted(label)} was left out of the sum, as a total.")
+            else:
+                groups[label].append(Selection(table.take(rows), timeline.take(rows), column))
     findings.used.add("sum")
     parts = [part for each in groups.values() if (part := read_series(name, each, hints, findings))]
     if not parts:
         return None
+    if empty := len(groups) - len(parts):
+        findings.doubts.append(f"{parts[0].source}: {empty} of {len(groups)} in {hints.sum} have no values.")
     start, length, value = map(np.concatenate, zip(*(part.intervals for part in parts), strict=True))
     starts, first, time = np.unique(start, return_index=True, return_inverse=True)
     whole = np.bincount(time, length == length[first][time]) == len(parts)
@@ -222,16 +229,26 @@ def _clash_error(selection: Selection, kind: str, rows: Array, second: int, cloc
             is_label = not numeric or (all(map(str.isdigit, texts)) and 2 * len(texts) <= len(table))
             if is_label and cells.at(one) != cells.at(other):
                 labels.append((numeric, len(texts), each, texts))
+    products = table.cells(timeline.columns[-1])
+    if products.at(one) != products.at(other) and "_" in products.at(one):
+        texts = sorted({text.partition("_")[0] + "_*" for text in products.texts if "_" in text})
+        labels.append((False, len(texts), timeline.columns[-1], texts))
     if labels:
-        _, _, label, texts = min(labels)
+        numeric, _, label, texts = min(labels)
         title = label.title
         adding = f", or add them up with --sum {quoted(title)}" * (kind == units.POWER and len(texts) > 1)
+        are_parts = numeric and timeline.counted and len(texts) in (2, 4, 6, 12)
+        parting = f" If they are parts of the hour, give --period {quoted(title)}." * are_parts
         return InputError(
             f"{table.name} has several rows for each time, which differ in {quoted(title)}: {listed(texts)}. "
-            f"Choose one with --where {quoted(f'{title}={texts[0]}')}{adding}."
+            f"Choose one with --where {f'{title}={texts[0]}'!r}{adding}.{parting}"
         )
     parts = [table.parts[index] for index in table.part_of_row[rows]]
-    if parts[0] != parts[1]:
+    twice = 2 * len(np.unique(timeline.wall))
+    finer = [each.title for each in time_columns.date_columns(table) if len(table.cells(each).texts) >= twice]
+    if finer:
+        remedy = f"If {quoted(finer[0])} is the time of delivery, give --time {quoted(finer[0])}."
+    elif parts[0] != parts[1]:
         remedy = f"Choose one with --where {'sheet' if parts[0].file == parts[1].file else 'file'}=NAME."
     else:
         remedy = f"Delete one, or, if the clock is not {clock} and repeats an hour in autumn, give --tz."

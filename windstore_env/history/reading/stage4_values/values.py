@@ -12,7 +12,7 @@ from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.table import TYPED, Table
 from windstore_env.history.reading.stage3_times.timeline import Timeline
 from windstore_env.history.reading.text import units
-from windstore_env.history.reading.text.cells import Cells, key, listed, quoted
+from windstore_env.history.reading.text.cells import Cells, key, listed, quoted, words
 from windstore_env.history.reading.text.numbers import Numbers, is_number, parse_numbers
 from windstore_env.history.reading.text.units import Unit
 from windstore_env.history.series import MAX_MAGNITUDE
@@ -22,6 +22,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 _SUMMARY = re.compile(
     r"(?:sub|grand )?(?:total|sum|min|max|av[eg]|mean|peak|off.?peak|base|gesamt|mittel)|#(?: |\d)", re.I
 )
+_UNIT_NAMES = ("unit", "units", "einheit", "uom", "unitofmeasure")
 _SHARE = re.compile(r"%|percent|factor|\bp\.u\b|normali[sz]ed", re.IGNORECASE)
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 _SPEED_SENTINELS = (-99.0, -99.9, 99.9, 999.0, 999.9, 9999.0, 99999.0)
@@ -151,7 +152,8 @@ def _unit(
     if given and "unit" in hints.firm:
         return given
     named = [units.unit_in_name(level, kind) for level in reversed(column.levels)]
-    beside = [other for other in table.columns if key(other.name) in ("unit", "units", "einheit", "uom")]
+    its_units = {own + word for own in ("", kind, *words(column.name)) for word in _UNIT_NAMES}
+    beside = [other for other in table.columns if key(other.name) in its_units]
     places: list[Collection[Unit | None]] = [
         set(map(units.unit_in, in_cells)),
         *({unit} for unit in named),

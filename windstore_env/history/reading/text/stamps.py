@@ -109,6 +109,7 @@ def holds_date(text: str) -> bool:
 
 def holds_time_of_day(text: str) -> bool:
     """Whether it is a time or a range of hours without a date, and could not be a plain number."""
+    text = re.sub(r"^(?:POS|NEG)+_(\d\d)_(\d\d)$", r"\1-\2", text)  # A block of reserve, such as POS_00_04.
     plan = _plan(shape_of(text)) if re.search(r"\d(?::\d| ?- ?\d| ?[ap]m)", text, re.IGNORECASE) else None
     return bool(plan and not plan[0].date)
 

@@ -42,6 +42,7 @@ _WATTS = re.compile(r"(?<![a-z\d])(?<!\d )(?:([kmg])w|(?<=[(\[])w(?=h?[)\]])|^w(
 def unit_in(text: str) -> Unit | None:
     """The unit that a column's name, a cell or a phrase states."""
     text = re.sub(r"(?<=[a-z])(?=[kKMG][Ww]|[A-Z]{3}$|Eur$)|(?<=\d)_", "|", text).replace("_", " ").lower()
+    text = re.sub(r"(?=kilo|mega|giga)(.)...watts?[ -]?(?:(h)ours?)?", r"\1w\2", text)
     text = re.sub(r"(?<=/[km]w)\)? ?/ ?h\b", "h", text)  # A reserve's price, as in (EUR/MW)/h.
     text = re.sub(r"(?<=w)h ?(?:/|per) ?h(?:our|r)?\b", "", re.sub(r"(?<=[kmg]w)[-·⋅* ]h\b", "h", text))
     money = re.search(_CURRENCY, text)

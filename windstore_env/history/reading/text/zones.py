@@ -38,14 +38,11 @@ _REGIONS = (
     ("America/Los_Angeles", -8, "pst", "pdt", "ppt"),
     ("Australia/Sydney", 10, "aest", "aedt", ""),
 )
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]) ?(\d\d?)(?::?([0-5]\d))?")
+# No offset in hours and minutes passes 1400, so 3600 and more are seconds.
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]) ?(?:(?P<seconds>(?:36|72|[1-5]\d\d)00)|(\d\d?)(?::?([0-5]\d))?)")
 _UTC_IN_TEXT = re.compile(r"(?:utc|gmt)(?: ?[+-] ?\d\d?(?::?\d\d)?)?(?P<pair> ?/ ?(?:utc|gmt)? ?[+-]\d)?")
-_ZONE_KEYS = {"timezone", "datatimezone", "tz", "zeitzone", "utcoffset", "utcoffsetseconds", "gmtoffset"}
+ZONE_KEYS = {"timezone", "datatimezone", "tz", "zeitzone", "utcoffset", "utcoffsetseconds", "gmtoffset"}
 _STATEMENT = r"(?:^|[^\w ] *|all )(?:{})\W+(?:(?:are|is|given|shown|in) )*\W*([^,;]{{1,40}})"
-
-
-def is_zone_key(name: str) -> bool:
-    return key(name) in _ZONE_KEYS
 
 
 @functools.lru_cache(maxsize=1024)
@@ -55,7 +52,7 @@ def zone_named(label: str) -> Zone | None:
     if label in ("z", "utc", "gmt", "etc/utc"):
         return UTC
     if offset := _OFFSET.fullmatch(label):
-        seconds = int(offset[2]) * 3600 + int(offset[3] or 0) * 60
+        seconds = int(offset["seconds"] or int(offset[3]) * 3600 + int(offset[4] or 0) * 60)
         return fixed(seconds if offset[1] == "+" else -seconds) if seconds <= 14 * 3600 else None
     first, _, second = label.partition("/")
     for region, hours, winter, summer, prevailing in _REGIONS:
@@ -111,9 +108,7 @@ def zone_in_notes(notes: Sequence[Sequence[str]], column: str = "") -> Zone | No
     for row, below in zip(notes, [*notes[1:], ()], strict=False):
         for index, name in ((index, key(cell)) for index, cell in enumerate(row)):
             for value in (*row[index + 1 : index + 2], *below[index : index + 1]):
-                if name.endswith("offsetseconds") and re.fullmatch(r"[+-]?[0-5]?[0-9]{1,4}", value):
-                    value = fixed(int(value)).name
-                if is_zone_key(name) and (zone := zone_named(f"+{value}" if value.isdecimal() else value)):
+                if name in ZONE_KEYS and (zone := zone_named(f"+{value}" if value.isdecimal() else value)):
                     keyed.setdefault("offset" in name, zone)
     if keyed:
         # Beside an offset, a region tells only where the site lies.
