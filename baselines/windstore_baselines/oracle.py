@@ -79,7 +79,7 @@ class Oracle(PolicySolution):
         """
         if not self.is_optimum:
             return super().value_of(observations)
-        observed, single = _observed(self.problem, observations)
+        observed, single = _observed(self.problem, observations, self.on_history)
         for doubt in self.doubts():
             warn(doubt)
         values = np.zeros(observed.shape[1])
@@ -96,7 +96,7 @@ class Oracle(PolicySolution):
         """
         if not self.is_optimum:
             return super().regret(observations, actions)
-        observed, single = _observed(self.problem, observations)
+        observed, single = _observed(self.problem, observations, self.on_history)
         action = _action(self.problem, actions, () if single else (observed.shape[1],))
         for doubt in self.doubts():
             warn(doubt)
@@ -123,7 +123,7 @@ def _numbers(what: str, given: Any) -> Array:
     return numbers
 
 
-def _observed(problem: Problem, observations: Any) -> tuple[Array, bool]:
+def _observed(problem: Problem, observations: Any, on_history: bool) -> tuple[Array, bool]:
     """The observations in columns, and whether one was given alone."""
     rows = _numbers("observations", observations)
     entries = len(problem.observed)
@@ -136,7 +136,7 @@ def _observed(problem: Problem, observations: Any) -> tuple[Array, bool]:
     for entry, values in zip(problem.observed, observed, strict=True):
         slack = _ROUNDING * max(abs(entry.low), abs(entry.high))
         outside = (values < entry.low - slack) | (values > entry.high + slack)
-        if outside.any() and not entry.open_ended:
+        if outside.any() and not (on_history and entry.open_ended):
             raise InputError(
                 f"An observation has {entry.name}={values[outside][0]:g}, outside this problem's "
                 f"{entry.low:g} to {entry.high:g}: give those of the environment that was solved, unscaled."

@@ -39,6 +39,15 @@ def test_an_idle_battery_loses_each_morning():
     assert worst[["regret", "chosen_level_mwh", "optimal_level_mwh"]].tolist() == pytest.approx([1600, 0, 50])
 
 
+def test_a_policy_behind_wrappers_loses_what_its_plain_equal_does():
+    env = gymnasium.make("windstore/WST-v0", hours=12)
+    plain = regret_of(lambda observation: [-1.0, 0.5], env, episodes=4, seed=3)
+    wrapped = gymnasium.wrappers.RescaleAction(env, np.float32(0), np.float32(4))
+    behind = regret_of(lambda observation: [0.0, 3.0], wrapped, episodes=4, seed=3)
+    assert plain.total > 0
+    assert behind.decisions["regret"].to_numpy() == pytest.approx(plain.decisions["regret"].to_numpy())
+
+
 def test_the_decisions_are_those_of_a_plain_loop_and_every_split_adds_up(monkeypatch):
     monkeypatch.setattr("windstore_eval.scoring.regret._DECISIONS_AT_A_TIME", 100)
     env = gymnasium.make("windstore/WST-v0", hours=12, discount=0.9)

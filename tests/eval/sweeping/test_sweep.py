@@ -109,7 +109,7 @@ def as_if_by_other_code(path):
 
 def test_results_of_other_code_are_marked_everywhere_until_they_are_redone(first, again):
     fresh = figures(first[1])
-    assert not any(row["other_code"] for row in fresh) and not first[1].caveats
+    assert not any(row["other_code"] for row in fresh) and not first[1].code_caveats
     for path in Path("out/jobs").iterdir():
         job = json.loads(path.read_text())
         if job["name"] == "Scoring naive, storage_mwh=300":

@@ -36,13 +36,14 @@ def trades_by_run(trial: Trial, method: str) -> dict[str, Array]:
         buy, sell = scenarios["settled_buy_price"], scenarios["settled_sell_price"]
         exposure = -slope(settled_buy_price=abs(buy), settled_sell_price=-abs(sell))
         return {"exposure": exposure, "contracted_mwh": slope(paid_0=scenarios["paid_0"] != 0)}
-    record, weights = (
-        Episodes(problem, scenarios).dispatch(solution),
-        problem.discount ** np.arange(scenarios.steps),
-    )
+    record = Episodes(problem, scenarios).dispatch(solution)
+    weights = problem.discount ** np.arange(scenarios.steps)
     imbalance = record["imbalance_mwh"]
     cash = imbalance * np.where(imbalance < 0, ledger.buy_price, ledger.sell_price)
-    return {"exposure": weights @ np.abs(cash), "contracted_mwh": weights @ record["contracted_mwh"]}
+    # As in the bound, the last contracts do not count: they are never delivered.
+    delivered = slice(-problem.delay)
+    contracted_mwh = weights[delivered] @ record["contracted_mwh"][delivered]
+    return {"exposure": weights @ np.abs(cash), "contracted_mwh": contracted_mwh}
 
 
 def jobs(setup: Setup) -> dict[Any, Job]:
