@@ -12,7 +12,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: $(INSTALLED)
-	$(BIN)/windstore compare WST-v0 --out runs/demo --overwrite
+	$(BIN)/windstore compare WST-v0 --raw --out runs/demo --overwrite
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from benchmarks.timing import Row, best_seconds, rate_row
 from windstore_agents import sb3_vec_env, with_aids
-from windstore_agents.learners.sb3_learners import PPOLearner
+from windstore_agents.aids.learners import AidedPPO
 from windstore_agents.learners.settings import PPOSettings, settings_for
 from windstore_env.case import build_case
 
@@ -31,7 +31,7 @@ def ppo() -> Iterator[Row]:
     case = build_case(ENV_ID, {})
     settings = settings_for(case.problem, "ppo", {})
     assert isinstance(settings, PPOSettings)
-    learner = PPOLearner(case, settings, seed=0)
+    learner = AidedPPO(case, settings, seed=0)
     env_id = f"windstore/{ENV_ID}"
     peer = _plain_ppo(DummyVecEnv([lambda: with_aids(gymnasium.make(env_id))] * settings.envs), settings)
     batch = gymnasium.make_vec(env_id, settings.envs, staggered=True)

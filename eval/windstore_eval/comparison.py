@@ -51,6 +51,7 @@ class Plan:
     policies: Policies | None
     agents: Sequence[str]
     agent_settings: Mapping[str, Any]
+    raw: bool
     # None trains with seed 0, and scores on scenarios that no learner meets.
     seed: int | None
     episodes: int | None
@@ -68,6 +69,8 @@ def compare(plan: Plan, folder: ResultFolder, show: Show) -> Findings:
         raise InputError(
             f"{name} names both a run folder and an agent to train: write the folder as ./{name}."
         )
+    if plan.raw and not plan.agents:
+        raise InputError("--raw says how agents learn, and none is trained: leave out --raw or --agent none.")
     scenario_seed(plan.seed)
     if plan.episodes is not None and plan.case.trading:
         raise InputError("A history is one path: leave out --episodes.")
@@ -99,7 +102,7 @@ def compare(plan: Plan, folder: ResultFolder, show: Show) -> Findings:
 def _settings(plan: Plan, agent: str) -> Settings:
     settings_class(agent)
     try:
-        return settings_for(plan.case.problem, agent, plan.agent_settings)
+        return settings_for(plan.case.problem, agent, plan.agent_settings, raw=plan.raw)
     except InputError as error:
         raise InputError(f"{agent}: {error} --tune applies to every --agent.") from None
 

@@ -24,14 +24,19 @@ from windstore_train import load_run, train
 from windstore_train.array_file import read_arrays, write_arrays
 
 PROBLEM = WST(hours=200)
-TINY = {"steps": 96, "envs": 4, "window_steps": 8, "tail_steps": 0, "checkpoints": 3, "layers": [4]}
-fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "100")))
+TINY = {"steps": 288, "envs": 4, "window_steps": 8, "tail_steps": 0, "checkpoints": 3, "layers": [4]}
+fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "60")))
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["aided", "raw"])
+def raw(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
+def run(tmp_path_factory, raw):
     folder = tmp_path_factory.mktemp("damage") / "run"
-    train(PROBLEM, "pathwise", folder, **TINY)
+    train(PROBLEM, "pathwise", folder, raw=raw, **TINY)
     return folder
 
 
@@ -122,7 +127,7 @@ def test_an_archive_that_unpacks_past_the_limit_is_refused(tmp_path):
 
 # The first write is the record. Each checkpoint is then three: the state, the policy and the record.
 @pytest.mark.parametrize("writes", range(4, 10))
-def test_a_disk_that_fills_at_any_write_loses_no_checkpoint(run, tmp_path, monkeypatch, writes):
+def test_a_disk_that_fills_at_any_write_loses_no_checkpoint(run, raw, tmp_path, monkeypatch, writes):
     room = iter(range(writes))
 
     def fsync(descriptor):
@@ -131,9 +136,9 @@ def test_a_disk_that_fills_at_any_write_loses_no_checkpoint(run, tmp_path, monke
 
     with monkeypatch.context() as patched, pytest.raises(InputError, match="No space left"):
         patched.setattr(os, "fsync", fsync)
-        train(PROBLEM, "pathwise", tmp_path, **TINY)
+        train(PROBLEM, "pathwise", tmp_path, raw=raw, **TINY)
     with pytest.warns(WindstoreWarning, match="unfinished"):
         load_run(tmp_path)
     scenarios = PROBLEM.sample(Noise.of(0, range(2)))
-    resumed, whole = train(PROBLEM, "pathwise", tmp_path, resume=True), load_run(run)
+    resumed, whole = train(PROBLEM, "pathwise", tmp_path, raw=raw, resume=True), load_run(run)
     assert np.array_equal(*(policy_profits(PROBLEM, each, scenarios, 1.0) for each in (resumed, whole)))

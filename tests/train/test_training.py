@@ -7,6 +7,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from every_problem import make
+from windstore_agents import aided_policy
 from windstore_env import InputError, WindstoreWarning
 from windstore_env.core.noise import Noise
 from windstore_env.core.rollout import Episodes
@@ -83,7 +84,7 @@ def test_the_saved_network_acts_as_the_sb3_model(env, agent):
     from windstore_train.rounds import LEARNERS
 
     case = env.unwrapped.case
-    learner = LEARNERS[agent](case, settings_for(case.problem, agent, TINY[agent]), 0)
+    learner = LEARNERS["aided", agent](case, settings_for(case.problem, agent, TINY[agent]), 0)
     learner.train_until(TINY[agent]["steps"])
     features = np.random.default_rng(0).normal(size=(50, learner.aids.feature_size)).astype(np.float32)
     expected = learner.model.predict(features, deterministic=True)[0]
@@ -102,7 +103,7 @@ def test_tensorboard_shows_losses_and_the_share_captured(env, agent, loss, tmp_p
 
 
 def test_the_best_checkpoint_is_kept_rather_than_the_last(env, tmp_path, monkeypatch):
-    profits, seen = iter([1.0, 3.0, 2.0]), []
+    profits, seen = iter([0.0, 1.0, 3.0, 2.0]), []
 
     def score(validator, policy):
         seen.append(actions_of(policy))
@@ -110,7 +111,18 @@ def test_the_best_checkpoint_is_kept_rather_than_the_last(env, tmp_path, monkeyp
 
     monkeypatch.setattr(Validator, "score", score)
     kept = actions_of(tiny(env, "pathwise", tmp_path))
-    assert [np.array_equal(kept, actions) for actions in seen] == [False, True, False]
+    assert [np.array_equal(kept, actions) for actions in seen] == [False, False, True, False]
+
+
+@every_agent
+def test_an_aided_run_never_ends_below_its_untrained_map(env, agent, tmp_path):
+    """At this step size training does harm."""
+    with pytest.warns(WindstoreWarning, match="beat the untrained policy"):
+        policy = tiny(env, agent, tmp_path, learning_rate=0.5)
+    untrained = aided_policy(env, lambda features: [0.0], features=True, action_map=True)
+    np.testing.assert_array_equal(actions_of(policy), actions_of(untrained))
+    first, *trained = read_run(tmp_path).curve
+    assert first.step == 0 and first.captured > max(point.captured for point in trained)
 
 
 def test_a_finished_run_is_replaced_only_on_request(env, tmp_path):

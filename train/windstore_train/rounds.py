@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
+from windstore_agents.aids.base import ChosenAids
+from windstore_agents.aids.learners import AidedPathwise, AidedPPO, AidedSAC
 from windstore_agents.aids.policy import AidedPolicy
 from windstore_agents.learners.learner import Diverged, Learner
 from windstore_agents.learners.network import Network
-from windstore_agents.learners.pathwise import PathwiseLearner
-from windstore_agents.learners.sb3_learners import PPOLearner, SACLearner
+from windstore_agents.raw.learners import RawPathwise, RawPPO, RawSAC
 from windstore_env.case import Case
 from windstore_env.core.errors import InputError
 from windstore_train.array_file import read_arrays, write_arrays
@@ -21,10 +22,13 @@ from windstore_train.run_folder import CHECKPOINT, POLICY, TENSORBOARD, Run, Val
 from windstore_train.validation import Validator
 
 MAX_CHECKPOINT_BYTES = 4_000_000_000
-LEARNERS: dict[str, Callable[[Case, Any, int], Learner]] = {
-    "ppo": PPOLearner,
-    "sac": SACLearner,
-    "pathwise": PathwiseLearner,
+LEARNERS: dict[tuple[str, str], Callable[[Case, Any, int], Learner]] = {
+    ("aided", "ppo"): AidedPPO,
+    ("aided", "sac"): AidedSAC,
+    ("aided", "pathwise"): AidedPathwise,
+    ("raw", "ppo"): RawPPO,
+    ("raw", "sac"): RawSAC,
+    ("raw", "pathwise"): RawPathwise,
 }
 
 
@@ -37,36 +41,42 @@ def train_in_rounds(
 ) -> None:
     settings = run.settings
     with one_torch_thread():
-        learner = LEARNERS[run.agent](learning, settings, run.seed)
-        best = _restore(run, learner, folder) if run.curve else None
+        learner = LEARNERS[settings.track, run.agent](learning, settings, run.seed)
+        best = _restore(run, learner, folder) if run.curve else learner.untrained()
         run.write(folder)
-        aids = settings.aids_for(validator.problem)
+        aids = ChosenAids.of(validator.problem, settings)
         started = time.perf_counter() - (run.curve[-1].seconds if run.curve else 0.0)
         with SummaryWriter(str(folder / TENSORBOARD), purge_step=learner.steps_done + 1) as log:
+            # The run holds this point only once it has a checkpoint.
+            curve = run.curve or [Validation(0, 0.0, *validator.score(AidedPolicy(aids, best)))]
+            if not run.curve:
+                _log(log, curve[0], {})
             for index in range(1, settings.checkpoints + 1):
                 target = settings.steps * index // settings.checkpoints
-                if target <= learner.steps_done:
+                if not settings.steps_towards(target, learner.steps_done):
                     continue
-                scalars = _train_until(target, run, learner, folder)
+                losses = _train_until(target, run, learner, folder)
                 network = learner.network()
-                profit, captured = validator.score(AidedPolicy(aids, network))
-                run.curve.append(
-                    Validation(learner.steps_done, time.perf_counter() - started, profit, captured)
-                )
-                if best is None or run.best is run.curve[-1]:
+                scores = validator.score(AidedPolicy(aids, network))
+                point = Validation(learner.steps_done, time.perf_counter() - started, *scores)
+                run.curve = curve = [*curve, point]
+                if run.best is point:
                     best = network
                 _save(run, learner, best, folder)
-
-                scalars["validation/profit"] = profit
-                if captured is not None:
-                    scalars["validation/captured"] = captured
-                for name, value in scalars.items():
-                    log.add_scalar(name, value, learner.steps_done)
-                log.flush()
+                _log(log, point, losses)
                 if progress:
-                    progress(min(learner.steps_done, settings.steps), settings.steps, captured)
-        if best is not None and run.status != "finished":
+                    done = settings.steps if run.status == "finished" else learner.steps_done
+                    progress(done, settings.steps, point.captured)
+        if run.status != "finished":
             _save(run, learner, best, folder)
+
+
+def _log(log: SummaryWriter, point: Validation, losses: dict[str, float]) -> None:
+    scalars = {**losses, "validation/profit": point.profit, "validation/captured": point.captured}
+    for name, value in scalars.items():
+        if value is not None:
+            log.add_scalar(name, value, point.step)
+    log.flush()
 
 
 def _train_until(step: int, run: Run, learner: Learner, folder: Path) -> dict[str, float]:
@@ -83,7 +93,7 @@ def _train_until(step: int, run: Run, learner: Learner, folder: Path) -> dict[st
 
 def _save(run: Run, learner: Learner, best: Network, folder: Path) -> None:
     """The checkpoint goes first and holds all that the other two do, so a kill between them loses nothing."""
-    finished = learner.steps_done >= run.settings.steps
+    finished = not run.settings.steps_towards(run.settings.steps, learner.steps_done)
     arrays = learner.state() | {f"best/{name}": array for name, array in best.to_arrays().items()}
     arrays["curve"] = np.array(run.curve, dtype=np.float64)
     write_arrays(folder / CHECKPOINT, arrays if finished else arrays | learner.experience())

@@ -24,7 +24,8 @@ from windstore_env.model_file import problem_from_dict, problem_to_dict
 from windstore_env.registry import env_id_of
 from windstore_train.array_file import read_arrays
 
-VERSION = 1
+# Version 2 added `track`. All earlier runs are aided.
+VERSION = 2
 RECORD, POLICY, CHECKPOINT, TENSORBOARD = "run.json", "policy.npz", "checkpoint.npz", "tensorboard"
 MAX_POLICY_BYTES = 200_000_000
 Status = Literal["unfinished", "finished", "diverged"]
@@ -86,6 +87,7 @@ class Run:
         body = {
             "problem": problem_to_dict(self.problem),
             "agent": self.agent,
+            "track": self.settings.track,
             "settings": self.settings.model_dump(mode="json"),
             "seed": self.seed,
             "on_history": self.on_history,
@@ -111,6 +113,7 @@ class _Record(BaseModel):
 
     problem: dict[str, Any]
     agent: str
+    track: Literal["aided", "raw"] = "aided"
     settings: dict[str, Any]
     seed: int = Field(ge=0)
     on_history: bool
@@ -126,10 +129,8 @@ def read_run(folder: Path) -> Run:
     _, body = read_document(folder / RECORD, "run", VERSION)
     try:
         record = _Record.model_validate(body)
-        problem, settings = (
-            problem_from_dict(record.problem),
-            settings_class(record.agent).parse(record.settings),
-        )
+        problem = problem_from_dict(record.problem)
+        settings = settings_class(record.agent, raw=record.track == "raw").parse(record.settings)
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{folder / RECORD} is damaged: {fault['loc'][0]}: {fault['msg']}.") from None
@@ -164,7 +165,10 @@ def load_run(folder: str | Path, env: Any = None) -> Policy:
     except InputError as error:
         raise InputError(f"{folder / POLICY} is damaged: {error}.") from None
 
-    aids, changed = run.settings.aids_for(problem), differences(run.problem, problem)
+    if (network.encoding is not None) != (run.settings.track == "raw"):
+        raise InputError(f"{folder / POLICY} is from another run: this one is {run.settings.track}.")
+    aids = ChosenAids.of(problem, run.settings)
+    changed = differences(run.problem, problem)
     if (network.inputs, network.outputs) != (aids.feature_size, aids.choice_size):
         cause = f"it was trained with {changed}" if changed else f"{POLICY} is from another run"
         raise InputError(f"{folder} does not fit this environment's observation or action: {cause}.")
@@ -172,6 +176,8 @@ def load_run(folder: str | Path, env: Any = None) -> Policy:
         warn(f"{folder} was trained with {changed}.")
     if run.status != "finished":
         warn(f"{folder} is {run.status}: this is its best checkpoint, from step {run.best.step:,}.")
+    if run.best.step == 0:
+        warn(f"No checkpoint of {folder} beat the untrained policy in validation, so that is what it holds.")
     return RunPolicy(aids, network, run)
 
 

@@ -158,11 +158,12 @@ def _grid(file: _File, fixed_of: Mapping[str, Mapping[str, Any]]) -> dict[str, l
 
 def _settings(problem: Problem, agent: str, named: Mapping[str, Any]) -> Settings:
     changes = {name.removeprefix(f"{agent}."): value for name, value in named.items()}
-    tuned = changes.pop("tuned", True)
-    if not isinstance(tuned, bool):
-        raise InputError(f"{agent}.tuned must be true or false.")
+    switches = {"tuned": changes.pop("tuned", True), "raw": changes.pop("raw", False)}
+    for name, value in switches.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{agent}.{name} must be true or false.")
     try:
-        return settings_for(problem, agent, changes, tuned)
+        return settings_for(problem, agent, changes, **switches)
     except InputError as error:
         raise InputError(f"{agent}: {error}") from None
 

@@ -27,7 +27,7 @@ def train_as_job(
     def progress(done: int, planned: int, _: float | None) -> None:
         report_progress(done / planned)
 
-    given = settings.model_dump()
+    given = settings.model_dump() | {"raw": settings.track == "raw"}
     train(problem, agent, out, seed=seed, resume=resume, overwrite=not resume, progress=progress, **given)
 
 

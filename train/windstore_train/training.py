@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from windstore_agents.learners.settings import SACSettings, settings_for
+from windstore_agents.learners.settings import AnySACSettings, settings_for
 from windstore_env.case import Case, case_of
 from windstore_env.core.claims import claimed_folder
 from windstore_env.core.errors import InputError, warn
@@ -37,23 +37,39 @@ def train(
     *,
     seed: int = 0,
     tuned: bool = True,
+    raw: bool = False,
     on_history: bool = False,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Policy:
-    """Train `agent` ("ppo", "sac" or "pathwise") into the folder `out`, and give its best policy.
+    """Train an agent into a folder.
 
-    `settings` change the tuned defaults, or Stable-Baselines3's own if `tuned` is false. Where `env`
-    replays a history, the agent learns on the fitted model, or with `on_history` on the hours before
-    trading starts. `progress` gets the steps done, the steps planned and the share captured.
+    Args:
+        env: The environment. Where it replays a history, the agent learns on the fitted model.
+        agent: "ppo", "sac" or "pathwise".
+        out: The run's folder.
+        seed: One seed gives one result. The caller's random generators are left as they were.
+        tuned: False starts from Stable-Baselines3's own settings, with no aids.
+        raw: Learn from the plain observation, action and reward, with nothing that knows the problem.
+        on_history: Learn on the real hours before trading starts.
+        resume: Go on with the run that `out` holds.
+        overwrite: Replace that run.
+        progress: Gets the steps done, the steps planned and the share captured.
+        settings: Changes to the agent's settings.
 
-    The caller's random generators are left as they were. Raises InputError if `out` is in use, cannot be
-    written, or holds a run and neither `resume` nor `overwrite` is set.
+    Returns:
+        The policy that did best in validation.
+
+    Raises:
+        InputError: A setting is not valid, training diverged, or `out` is in use, cannot be written, or
+            holds a run and neither `resume` nor `overwrite` is set.
     """
     case, folder = case_of(env), Path(out)
-    run = Run(case.problem, agent, settings_for(case.problem, agent, settings, tuned), checked_seed(seed))
+    run = Run(
+        case.problem, agent, settings_for(case.problem, agent, settings, tuned, raw), checked_seed(seed)
+    )
     run.on_history = on_history
     refuse_training_part(case)
     if resume and overwrite:
@@ -80,7 +96,7 @@ def _train(run: Run, case: Case, folder: Path, overwrite: bool, progress: Progre
     from windstore_train.validation import split_history, split_model
 
     check_writable(folder / TENSORBOARD)
-    if isinstance(run.settings, SACSettings) and run.settings.steps <= run.settings.learning_starts:
+    if isinstance(run.settings, AnySACSettings) and run.settings.steps <= run.settings.learning_starts:
         warn(
             f"sac learns nothing in its first {run.settings.learning_starts:,} steps: "
             "train for more steps, or lower learning_starts."
@@ -99,6 +115,11 @@ def _continued(saved: Run, asked: Run, changes: dict[str, Any], folder: Path) ->
             raise InputError(
                 f"{folder} has {name}={getattr(saved, name)}: use --overwrite or another folder."
             )
+    if saved.settings.track != asked.settings.track:
+        remedy = "give --raw" if saved.settings.track == "raw" else "leave out --raw"
+        raise InputError(
+            f"{folder} holds a run on the {saved.settings.track} track: {remedy}, or use --overwrite."
+        )
     if type(saved.problem) is not type(asked.problem):
         raise InputError(
             f"{folder} holds a run on {env_id_of(saved.problem)}: use --overwrite or another folder."
@@ -111,7 +132,7 @@ def _continued(saved: Run, asked: Run, changes: dict[str, Any], folder: Path) ->
         raise InputError(f"{folder} was started with {changed}: use --overwrite or another folder.")
     if saved.status == "diverged":
         raise InputError(f"Cannot resume {folder}: it diverged. Train again with a lower learning_rate.")
-    if saved.curve and settings.steps > saved.curve[-1].step:
+    if saved.curve and settings.steps_towards(settings.steps, saved.curve[-1].step):
         saved.status = "unfinished"
     if not saved.curve:
         saved.code = code_digest()

@@ -6,9 +6,11 @@ observation's columns and the step's `info`.
 """
 
 from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 
+from windstore_agents.learners.settings import AidedSettings, Settings
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import ARRAYS, Array, Ops, Value, Values, stack_columns
 from windstore_env.core.problem import Problem, family_module
@@ -57,7 +59,9 @@ class ChosenAids:
         shaping: bool = True,
         reward_scaling: bool = True,
     ) -> None:
-        on, off = family_module("windstore_agents.aids", problem).aids(problem), Aids(problem)
+        on = off = Aids(problem)
+        if features or action_map or shaping or reward_scaling:
+            on = family_module("windstore_agents.aids", problem).aids(problem)
         self.problem = problem
         self.has_features = features
         self._seeing: Aids = on if features else off
@@ -66,6 +70,13 @@ class ChosenAids:
         self._reward_unit = on.reward_unit if reward_scaling else 1.0
         self.choice_size = self._acting.choice_size
         self.chosen = {"features": features, "action_map": action_map}
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings) -> Self:
+        """Those that an agent with these settings learns and acts behind: none on the raw track."""
+        if not isinstance(settings, AidedSettings):
+            return cls(problem, features=False, action_map=False, shaping=False, reward_scaling=False)
+        return cls(problem, settings.features, settings.action_map, settings.shaping, settings.reward_scaling)
 
     @property
     def feature_size(self) -> int:

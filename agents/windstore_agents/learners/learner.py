@@ -22,15 +22,15 @@ class Learner(ABC):
     """Each round starts new episodes and reseeds, so its result follows from the saved state alone."""
 
     def __init__(self, case: Case, settings: Settings, seed: int) -> None:
-        self.case, self.settings, self.seed = case, settings, seed
-        self.aids = settings.aids_for(case.problem)
+        self.case = case
+        self.settings = settings
+        self.seed = seed
         self.steps_done = 0
 
     def train_until(self, step: int) -> dict[str, float]:
-        """Train at least up to `step`, and give the latest losses."""
+        """Train up to `step` in whole updates, and give the latest losses."""
         stream_seed = reserved_seed(f"training from step {self.steps_done}", self.seed)
-        chunk = self.settings.steps_at_a_time
-        steps = -(-(step - self.steps_done) // chunk) * chunk
+        steps = self.settings.steps_towards(step, self.steps_done)
         try:
             with seeded(stream_seed):
                 losses = self._train(steps, stream_seed)
@@ -50,6 +50,10 @@ class Learner(ABC):
     @abstractmethod
     def network(self) -> Network:
         """A copy of the present actor, without exploration."""
+
+    def untrained(self) -> Network:
+        """Where learning starts. Ask before the first round."""
+        return self.network()
 
     @abstractmethod
     def _tensors(self) -> Mapping[str, torch.Tensor]: ...

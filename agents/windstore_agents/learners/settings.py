@@ -1,33 +1,36 @@
-"""Each agent's settings. The defaults here are Stable-Baselines3's own; `defaults/` holds the tuned ones."""
+"""Each agent's settings on each track. `defaults/` and `raw/defaults.toml` hold the tuned ones.
+
+The aided classes' own defaults are Stable-Baselines3's, with no aids.
+"""
 
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from windstore_agents.aids.base import ChosenAids
-from windstore_env.core.errors import unknown_name
+from windstore_agents.learners.encoding import MAX_BINS
+from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.core.parameters import Parameters, parameter
 from windstore_env.core.problem import Problem
 from windstore_env.registry import env_id_of
 
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=2048)], ...], Field(min_length=1, max_length=6)]
 MAX_STEPS_IN_MEMORY = 2_000_000
+# A raw run of at most so many steps needs smaller updates, or it would get too few of them.
+SHORT_RUN_STEPS = 300_000
 
 
 class Settings(Parameters):
+    track: ClassVar[str]
+
     steps: int = parameter(100_000, "", "Environment steps to train for", ge=1, le=10**11)
     checkpoints: int = parameter(10, "", "How often the policy is validated and saved", ge=1, le=10_000)
     envs: int = parameter(1, "", "Environments stepped together", ge=1, le=8192)
     layers: Layers = parameter((64, 64), "", "Widths of the hidden layers")
-    learning_rate: float = parameter(3e-4, "", "Adam's step size at the start", gt=0)
+    learning_rate: float = parameter(3e-4, "", "The optimiser's step size at the start", gt=0)
     final_rate_share: float = parameter(1.0, "", "The step size falls evenly to this share", ge=0, le=1)
-    features: bool = parameter(False, "", "Show the problem's features in place of the observation")
-    action_map: bool = parameter(False, "", "Act through the problem's action map")
-    shaping: bool = parameter(False, "", "Take out uncontrolled cash, and book stored energy")
-    reward_scaling: bool = parameter(False, "", "Bring rewards to order one")
 
     @property
     def steps_at_a_time(self) -> int:
@@ -40,41 +43,85 @@ class Settings(Parameters):
             raise ValueError(f"One update would hold over {MAX_STEPS_IN_MEMORY:,} steps: lower envs")
         return self
 
-    def aids_for(self, problem: Problem) -> ChosenAids:
-        return ChosenAids(problem, self.features, self.action_map, self.shaping, self.reward_scaling)
+    def steps_towards(self, target: int, done: int) -> int:
+        """The steps still to take for `target`, in whole updates."""
+        return max(-(-(target - done) // self.steps_at_a_time), 0) * self.steps_at_a_time
+
+    def share_done(self, step: int) -> float:
+        return min(step / self.steps, 1.0)
 
     def learning_rate_at(self, step: int) -> float:
-        return self.learning_rate * (1 - (1 - self.final_rate_share) * min(step / self.steps, 1.0))
+        return self.learning_rate * (1 - (1 - self.final_rate_share) * self.share_done(step))
 
 
-class PPOSettings(Settings):
+class AidedSettings(Settings):
+    track = "aided"
+
+    features: bool = parameter(False, "", "Show the problem's features in place of the observation")
+    action_map: bool = parameter(False, "", "Act through the problem's action map")
+    shaping: bool = parameter(False, "", "Take out uncontrolled cash, and book stored energy")
+    reward_scaling: bool = parameter(False, "", "Bring rewards to order one")
+
+
+class RawSettings(Settings):
+    track = "raw"
+
+    sample_envs: int = parameter(32, "", "Environments sampled for the inputs' statistics", ge=1, le=8192)
+    sample_steps: int = parameter(128, "", "Random steps that each of those takes", ge=2, le=1000)
+    bins: int = parameter(4, "", "Ramps for an entry; 0: only clocks have any; -1: none", ge=-1, le=MAX_BINS)
+    linear_path: bool = parameter(True, "", "Join the inputs straight to the action too")
+    soap: bool = parameter(True, "", "Optimise by SOAP in place of Adam")
+
+    @property
+    def sampled_steps(self) -> int:
+        return self.sample_envs * self.sample_steps
+
+    def steps_towards(self, target: int, done: int) -> int:
+        """Not beyond it, as `steps` is a budget. Only a run too short for one update still takes one."""
+        least = done == self.sampled_steps and target >= self.steps
+        return max((target - done) // self.steps_at_a_time, least) * self.steps_at_a_time
+
+
+class SB3Settings(Settings):
     gamma: float = parameter(0.99, "", "The learner's own discount", ge=0, le=1)
+    twins: int = parameter(1, "", "Environments that share their wind and prices", added=True, ge=1)
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        if self.envs % self.twins:
+            raise ValueError(f"twins={self.twins} does not divide envs={self.envs}")
+        return self
+
+
+class AnyPPOSettings(SB3Settings):
     n_steps: int = parameter(2048, "", "Steps of each environment between updates", ge=2)
     batch_size: int = parameter(64, "", "Steps in a minibatch", ge=2, le=MAX_STEPS_IN_MEMORY)
     n_epochs: int = parameter(10, "", "Passes over each rollout", ge=1, le=1000)
     gae_lambda: float = parameter(0.95, "", "Weight of later steps in the advantage", ge=0, le=1)
     clip_range: float = parameter(0.2, "", "How far an update may move the policy", gt=0)
-    ent_coef: float = parameter(0.0, "", "Weight of the entropy bonus", ge=0)
-    log_std_init: float = parameter(0.0, "", "Logarithm of the first exploration noise", ge=-20, le=5)
 
     @property
     def steps_at_a_time(self) -> int:
         return self.envs * self.n_steps
 
 
-class SACSettings(Settings):
+class AnySACSettings(SB3Settings):
     layers: Layers = parameter((256, 256), "", "Widths of the hidden layers")
-    gamma: float = parameter(0.99, "", "The learner's own discount", ge=0, le=1)
     buffer_size: int = parameter(1_000_000, "", "Steps in the replay buffer", ge=1, le=MAX_STEPS_IN_MEMORY)
     batch_size: int = parameter(256, "", "Steps in a minibatch", ge=1, le=100_000)
     learning_starts: int = parameter(100, "", "Random steps before the first update", ge=0)
     gradient_steps: int = parameter(1, "", "Updates after each step of all environments", ge=1, le=10_000)
     tau: float = parameter(0.005, "", "How fast the target critics follow", gt=0, le=1)
     first_ent_coef: float = parameter(1.0, "", "Weight of the entropy bonus at the start", gt=0)
-    target_entropy: float = parameter(-1.0, "", "Entropy to aim for, per entry of the action", le=0.69)
+
+    @model_validator(mode="after")
+    def _check_batch(self) -> Self:
+        if self.batch_size % self.twins:
+            raise ValueError(f"twins={self.twins} does not divide batch_size={self.batch_size}")
+        return self
 
 
-class PathwiseSettings(Settings):
+class AnyPathwiseSettings(Settings):
     window_steps: int = parameter(96, "", "Steps whose decisions one update improves", ge=1)
     tail_steps: int = parameter(0, "", "Further steps simulated to value those decisions", ge=0)
     noise: float = parameter(0.0, "", "Noise on the choices at the start; it fades to zero", ge=0, le=10)
@@ -90,19 +137,83 @@ class PathwiseSettings(Settings):
         return self
 
 
+class PPOSettings(AnyPPOSettings, AidedSettings):
+    ent_coef: float = parameter(0.0, "", "Weight of the entropy bonus", ge=0)
+    log_std_init: float = parameter(0.0, "", "Logarithm of the first exploration noise", ge=-20, le=5)
+
+
+class SACSettings(AnySACSettings, AidedSettings):
+    target_entropy: float = parameter(-1.0, "", "Entropy to aim for, per entry of the action", le=0.69)
+
+
+class PathwiseSettings(AnyPathwiseSettings, AidedSettings):
+    pass
+
+
+class RawPPOSettings(AnyPPOSettings, RawSettings):
+    log_std_init: float = parameter(-0.7, "", "Logarithm of the first exploration noise", ge=-20, le=5)
+    last_log_std: float = parameter(-3.0, "", "It falls evenly to this", ge=-20, le=5)
+    box_penalty: float = parameter(0.01, "", "On means beyond ±1", ge=0)
+
+
+class RawSACSettings(AnySACSettings, RawSettings):
+    last_ent_coef: float = parameter(1e-3, "", "The entropy's weight falls to this, at a steady rate", gt=0)
+    critic_layers: Layers = parameter((128, 128), "", "Widths of the critic's hidden layers")
+    reach: float = parameter(
+        1.2, "", "Actions span this much before a clip, so tanh can reach ±1", ge=1, le=9
+    )
+
+
+class RawPathwiseSettings(AnyPathwiseSettings, RawSettings):
+    box_penalty: float = parameter(0.01, "", "On means beyond ±1, at the start; it fades to zero", ge=0)
+
+    @property
+    def steps_at_a_time(self) -> int:
+        """The tail's steps count against the budget too."""
+        return self.envs * (self.window_steps + self.tail_steps)
+
+
 AGENTS: dict[str, type[Settings]] = {"ppo": PPOSettings, "sac": SACSettings, "pathwise": PathwiseSettings}
+_RAW: dict[str, type[Settings]] = {
+    "ppo": RawPPOSettings,
+    "sac": RawSACSettings,
+    "pathwise": RawPathwiseSettings,
+}
 _ALL_AIDS = {"features": True, "action_map": True, "shaping": True, "reward_scaling": True}
 
 
-def settings_class(agent: str) -> type[Settings]:
+def settings_class(agent: str, raw: bool = False) -> type[Settings]:
     if agent not in AGENTS:
         raise unknown_name("agent", agent, AGENTS)
-    return AGENTS[agent]
+    return (_RAW if raw else AGENTS)[agent]
 
 
-def settings_for(problem: Problem, agent: str, changes: Mapping[str, Any], tuned: bool = True) -> Settings:
-    kind = settings_class(agent)
+def settings_for(
+    problem: Problem, agent: str, changes: Mapping[str, Any], tuned: bool = True, raw: bool = False
+) -> Settings:
+    kind = settings_class(agent, raw)
+    if raw and not tuned:
+        raise InputError("Choose one of --raw and --untuned.")
     if not tuned:
         return kind.create(changes)
-    text = (resources.files("windstore_agents") / "defaults" / f"{env_id_of(problem)}.toml").read_text()
-    return kind.create({**_ALL_AIDS, **tomllib.loads(text)[agent], **changes})
+    if not raw:
+        return kind.create(_ALL_AIDS | _table(f"defaults/{env_id_of(problem)}.toml")[agent] | dict(changes))
+    for aid in sorted(changes.keys() & _ALL_AIDS.keys()):
+        raise InputError(f"{aid} is an aid, and the raw track has none: leave out one of the two.")
+    return kind.create(_raw_defaults(agent, env_id_of(problem), changes.get("steps")) | dict(changes))
+
+
+def _raw_defaults(agent: str, env_id: str, steps: Any) -> dict[str, Any]:
+    common = _table("raw/defaults.toml")[agent]
+    tables = [common, common.get(env_id, {})]
+    if isinstance(steps, int | float) and 0 < steps <= SHORT_RUN_STEPS:
+        tables += [table.get("short", {}) for table in tables]
+        # The sample may take a quarter of a run.
+        sample = RawSettings()
+        affordable = int(steps) // (4 * sample.sample_envs)
+        tables.append({"sample_steps": min(max(affordable, 2), sample.sample_steps)})
+    return {name: value for table in tables for name, value in table.items() if not isinstance(value, dict)}
+
+
+def _table(path: str) -> dict[str, Any]:
+    return tomllib.loads(resources.files("windstore_agents").joinpath(path).read_text())

@@ -31,6 +31,7 @@ from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
 from windstore_eval.backtesting.replaying import RecordedEpisodes, same_actions
 from windstore_eval.backtesting.result import Backtest, Dispatch
+from windstore_eval.notes.tracks import track_notes, track_of
 from windstore_eval.scoring.doubts import seen_hours
 from windstore_eval.scoring.policies import (
     Policies,
@@ -165,7 +166,7 @@ def _kept(
         caveats += [*seen_hours(name, bare, trading_of(case)), *entry.caveats]
     for caveat in caveats:
         warn(caveat)
-    return players, caveats
+    return players, caveats + track_notes((name, track_of(policy)) for name, policy in chosen.items())
 
 
 def _whole(player: Any, case: Case) -> _Leg:

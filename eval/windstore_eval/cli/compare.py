@@ -22,6 +22,7 @@ def command(
     agent: Annotated[
         list[str] | None, Option(metavar="NAME...", help="ppo, sac, pathwise or none. Default: all.")
     ] = None,
+    raw: options.Raw = False,
     steps: options.Steps = None,
     tune: options.AgentSettings = None,
     episodes: options.Episodes = None,
@@ -48,6 +49,7 @@ def command(
         # The slowest first, so that two cores finish together.
         agents=[name for name in dict.fromkeys(agent or ("sac", "ppo", "pathwise")) if name != "none"],
         agent_settings=options.parse_settings(tune) | ({} if steps is None else {"steps": steps}),
+        raw=raw,
         seed=seed,
         episodes=episodes,
         overwrite=overwrite,

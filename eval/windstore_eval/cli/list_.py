@@ -36,6 +36,8 @@ def command(
         for agent in AGENTS if env else ():
             print(f"Settings of {agent}, for --tune:")
             print_table(parameter_table(settings_for(problem, agent, {})))
+            print(f"Settings of {agent} with --raw:")
+            print_table(parameter_table(settings_for(problem, agent, {}, raw=True)))
 
 
 def _described(problem: "Problem") -> dict[str, Any]:

@@ -48,6 +48,7 @@ ScoringSeed = Annotated[
     Option("--seed", metavar="N", help="Default: fixed scenarios that no learner meets."),
 ]
 Steps = Annotated[int | None, Option("--steps", metavar="N", help="Environment steps to train for.")]
+Raw = Annotated[bool, Option("--raw", help="Learn from the plain observation, action and reward: no aids.")]
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace the runs or the result that the folder holds.")
 ]

@@ -12,6 +12,7 @@ def command(
     env: options.Env,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
     agent: Annotated[str, Option(metavar="NAME", help="ppo, sac or pathwise.")] = "ppo",
+    raw: options.Raw = False,
     seed: options.Seed = 0,
     steps: options.Steps = None,
     tune: options.AgentSettings = None,
@@ -40,7 +41,7 @@ def command(
     case = options.case_from(env, settings, model, history, trade_from)
     changes = options.parse_settings(tune) | ({} if steps is None else {"steps": steps})
     # Checked here, as a name such as `seed` would collide with the arguments of `train`.
-    settings_for(case.problem, agent, changes, not untuned)
+    settings_for(case.problem, agent, changes, not untuned, raw)
     with progress_bars() as show:
         train(
             case,
@@ -48,6 +49,7 @@ def command(
             out,
             seed=seed,
             tuned=not untuned,
+            raw=raw,
             on_history=on_history,
             resume=resume,
             overwrite=overwrite,
@@ -55,12 +57,19 @@ def command(
             **changes,
         )
     run = read_run(out)
-    last, best = run.curve[-1], run.best
+    first = run.curve[0]
+    last = run.curve[-1]
+    best = run.best
     if as_json:
         named = {"env": env_id_of(run.problem), "agent": agent, "seed": seed, "out": str(out)}
         validation = {"best_step": best.step, "validation_captured": best.captured}
-        print_json({**named, "steps": last.step, "seconds": last.seconds, **validation})
+        print_json(
+            {**named, "track": run.settings.track, "steps": last.step, "seconds": last.seconds, **validation}
+        )
         return
     print(f"Trained {agent} for {last.step:,} steps in {last.seconds:.0f} s into {out}.")
+    # A run of release 1 has no such point.
+    start = f" Untrained, it captured {percent(first.captured)}." if first.step == 0 else ""
+    print(f"It learnt on the {run.settings.track} track.{start}")
     print(f"Its best checkpoint, from step {best.step:,}, captured {percent(best.captured)} in validation.")
     print(f"See its curves with: tensorboard --logdir {out / TENSORBOARD}")

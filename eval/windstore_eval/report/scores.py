@@ -5,6 +5,7 @@ from typing import Any
 
 from windstore_env.core.statistics import interval_half_width
 from windstore_env.model_file import problem_from_dict
+from windstore_eval.notes.tracks import track_notes
 from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.scoring.evaluation import share_interval
@@ -74,7 +75,7 @@ def score_table(result: Result) -> Table:
             name,
             percent(score["captured"], share_interval(score, episodes)),
             money(score["mean"], interval_half_width(score["stderr"], episodes)),
-            score["kind"],
+            ", ".join(filter(None, (score["kind"], score["track"]))),
         )
         for name, score in result["policies"].items()
     ]
@@ -101,7 +102,8 @@ def share_chart(result: Result) -> Chart:
 def score_section(result: Result, *charts: Chart) -> Section:
     has_shares = all(score["captured"] is not None for score in result["policies"].values())
     shown = (share_chart(result), *charts) if has_shares else ()
-    notes = references(result), task(result), *result["caveats"]
+    tracks = track_notes((name, score["track"]) for name, score in result["policies"].items())
+    notes = references(result), task(result), *tracks, *result["caveats"]
     return Section("Share of the storage value captured", score_table(result), *notes, *shown)
 
 

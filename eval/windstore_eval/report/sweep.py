@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from windstore_env.core.statistics import interval_half_width
+from windstore_eval.notes.tracks import track_notes
 from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.sweeping.result import Configuration, SweepResult
@@ -56,7 +57,8 @@ def sections(result: SweepResult) -> list[Section]:
         f"{plan.scoring_seed}); ± is the 95% interval that these leave on one policy, and paired for "
         "the shares."
     )
-    found = [Section("Share of the storage value captured", summary_table(result), reading)]
+    tracks = track_notes((row.trial.policy, row.track) for row in result.rows)
+    found = [Section("Share of the storage value captured", summary_table(result), reading, *tracks)]
     found += [Section(f"By {axis}", *charts) for axis in plan.axes if (charts := _charts(result, axis))]
     references = _reference_table(result)
     found.append(Section("What the shares are measured between", references, *result.horizon_caveats))

@@ -20,6 +20,7 @@ from windstore_env.core.scenarios import checked_episodes
 from windstore_env.core.statistics import interval_half_width, mean_of, share_captured
 from windstore_env.model_file import problem_to_dict
 from windstore_env.registry import env_id_of
+from windstore_eval.notes.tracks import track_of
 from windstore_eval.scoring.horizon import cut_caveats
 from windstore_eval.scoring.policies import (
     Policies,
@@ -83,7 +84,8 @@ def evaluate(
     episodes = episodes or affordable_episodes(problem, [*everyone, *named.values()])
     best, none, *profits = _common_profits(everyone, problem, episodes, drawn_from, progress)
     scores = {
-        name: {**_score(entry.player, each, none, optimum, best), "wrappers": entry.wrappers}
+        name: _score(entry.player, each, none, optimum, best)
+        | {"wrappers": entry.wrappers, "track": track_of(named[name])}
         for (name, entry), each in zip(entries.items(), profits, strict=True)
     }
     return {

@@ -33,6 +33,10 @@ class Row:
     # Whether other code than today's trained or scored it.
     other_code: bool = False
 
+    @property
+    def track(self) -> str | None:
+        return self.trial.settings.track if self.trial.settings else None
+
     def entries(self) -> dict[str, Any]:
         figures = {name: self.figures.get(name) for name in FIGURES}
         return {
@@ -42,6 +46,7 @@ class Row:
             "run": self.run,
             "error": self.error,
             "other_code": self.other_code,
+            "track": self.track,
         }
 
 

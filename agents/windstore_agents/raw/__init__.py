@@ -1,0 +1,1 @@
+"""Learning from the plain observation, action and reward. Nothing here may reach the aids."""
