@@ -81,7 +81,7 @@ class SACLearner(_SB3Learner):
         passed_on = {"gamma", "buffer_size", "batch_size", "learning_starts", "gradient_steps", "tau"}
         if self.settings.twins > 1:
             arguments["replay_buffer_class"] = TwinReplayBuffer
-            arguments["replay_buffer_kwargs"] = {"twins": self.settings.twins}
+            arguments["replay_buffer_kwargs"] = self.settings.model_dump(include={"twins", "return_steps"})
         self._build(SAC, policy, envs, **arguments, **self.settings.model_dump(include=passed_on))
         if self.settings.twins > 1:
             self.model.replay_buffer.follow(self.model)

@@ -18,6 +18,7 @@ from windstore_env.registry import env_id_of
 
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=2048)], ...], Field(min_length=1, max_length=6)]
 MAX_STEPS_IN_MEMORY = 2_000_000
+MAX_RETURN_STEPS = 200
 # A raw run of at most so many steps needs smaller updates, or it would get too few of them.
 SHORT_RUN_STEPS = 300_000
 
@@ -113,11 +114,16 @@ class AnySACSettings(SB3Settings):
     gradient_steps: int = parameter(1, "", "Updates after each step of all environments", ge=1, le=10_000)
     tau: float = parameter(0.005, "", "How fast the target critics follow", gt=0, le=1)
     first_ent_coef: float = parameter(1.0, "", "Weight of the entropy bonus at the start", gt=0)
+    return_steps: int = parameter(
+        1, "", "Steps that a replayed reward adds up, with twins", added=True, ge=1, le=MAX_RETURN_STEPS
+    )
 
     @model_validator(mode="after")
     def _check_batch(self) -> Self:
         if self.batch_size % self.twins:
             raise ValueError(f"twins={self.twins} does not divide batch_size={self.batch_size}")
+        if self.twins == 1 < self.return_steps:
+            raise ValueError("return_steps needs twins: set return_steps=1")
         return self
 
 

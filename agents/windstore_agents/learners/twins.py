@@ -13,7 +13,8 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
 from stable_baselines3.common.type_aliases import ReplayBufferSamples
 
-from windstore_env.core.errors import InputError
+from windstore_agents.learners.settings import MAX_RETURN_STEPS
+from windstore_env.core.errors import InputError, checked_count
 from windstore_env.core.ops import Array
 
 
@@ -44,16 +45,22 @@ class TwinReplayBuffer(ReplayBuffer):
     It samples whole groups. Their TD errors are the model's own, so give it that before learning:
     `model.replay_buffer.follow(model)`.
 
+    Args:
+        twins: The size of a group.
+        return_steps: A sample's reward adds up so many steps, which helps where a cost comes long after its
+            cause. The later actions are the stored ones, so keep the buffer small.
+
     Raises:
         InputError: The environments do not form groups of `twins`, a group's episodes end apart, a batch
             is no whole number of groups, or no model is followed.
     """
 
-    def __init__(self, *arguments: Any, twins: int, **keywords: Any) -> None:
+    def __init__(self, *arguments: Any, twins: int, return_steps: int = 1, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         if self.optimize_memory_usage:
             raise InputError("TwinReplayBuffer needs the next observations: leave out optimize_memory_usage.")
         self.twins = _checked_twins(twins, self.n_envs)
+        self.return_steps = checked_count("return_steps", return_steps, 1, MAX_RETURN_STEPS)
         self._model: SAC | None = None
 
     def follow(self, model: SAC) -> None:
@@ -65,39 +72,59 @@ class TwinReplayBuffer(ReplayBuffer):
 
     def add(self, obs: Array, next_obs: Array, action: Array, reward: Array, done: Array, infos: Any) -> None:
         _check_end_together(done, self.twins)
+        previous = self.pos - 1
+        # A reset between two calls of `learn` cuts the episodes, and no return may run across that.
+        is_cut = (self.dones[previous] == 0) & (self.next_observations[previous] != obs).any(axis=1)
+        if self.size() and is_cut.any():
+            self.timeouts[previous][self.dones[previous] == 0] = 1
+            self.dones[previous] = 1
         super().add(obs, next_obs, action, reward, done, infos)
 
     def sample(self, batch_size: int, env: Any = None) -> ReplayBufferSamples:
         if batch_size % self.twins:
             raise InputError(f"batch_size={batch_size} is not valid: give a multiple of twins={self.twins}.")
+        if self._model is None:
+            raise InputError("TwinReplayBuffer has no model: call model.replay_buffer.follow(model) first.")
         groups = batch_size // self.twins
         # Stable-Baselines3 seeds the global generator.
-        rows = np.random.randint(self.size(), size=(groups, 1))  # noqa: NPY002
+        rows = np.random.randint(self.size(), size=groups).repeat(self.twins)  # noqa: NPY002
         firsts = self.twins * np.random.randint(self.n_envs // self.twins, size=(groups, 1))  # noqa: NPY002
-        at = rows.repeat(self.twins), (firsts + np.arange(self.twins)).ravel()
-        arrays: Any = (
-            self._normalize_obs(self.observations[at], env),
-            self.actions[at],
-            self._normalize_obs(self.next_observations[at], env),
-            (self.dones[at] * (1 - self.timeouts[at]))[:, None],
-            self._normalize_reward(self.rewards[at][:, None], env),
-        )
-        batch = ReplayBufferSamples(*map(self.to_torch, arrays))
-        luck = self._td_errors(batch).view(groups, -1).mean(dim=1).repeat_interleave(self.twins)
+        batch = self._returns_from(rows, (firsts + np.arange(self.twins)).ravel(), self._model.gamma, env)
+        luck = _td_errors(self._model, batch).view(groups, -1).mean(dim=1).repeat_interleave(self.twins)
         return batch._replace(rewards=batch.rewards - luck[:, None])
 
-    @torch.no_grad()
-    def _td_errors(self, batch: ReplayBufferSamples) -> torch.Tensor:
-        """With the entropy term, as SAC has it. Without that the critics diverge."""
-        model = self._model
-        if model is None:
-            raise InputError("TwinReplayBuffer has no model: call model.replay_buffer.follow(model) first.")
-        weight = model.ent_coef_tensor if model.log_ent_coef is None else model.log_ent_coef.exp()
-        actions, log_chances = model.actor.action_log_prob(batch.next_observations)
-        later = torch.cat(model.critic_target(batch.next_observations, actions), dim=1).amin(dim=1)
-        later = (later - weight * log_chances)[:, None]
-        now = torch.cat(model.critic(batch.observations, batch.actions), dim=1).mean(dim=1, keepdim=True)
-        return batch.rewards + model.gamma * (1 - batch.dones) * later - now
+    def _returns_from(self, rows: Array, columns: Array, gamma: float, env: Any) -> ReplayBufferSamples:
+        """Each stops early at the end of its episode, or at the newest row."""
+        ahead = np.arange(self.return_steps)[:, None]
+        later = (rows + ahead) % self.buffer_size
+        stops = (self.dones[later, columns] > 0) | (later == (self.pos - 1) % self.buffer_size)
+        stops[-1] = True
+        further = stops.argmax(axis=0)
+        rewards = (
+            gamma**ahead * (ahead <= further) * self._normalize_reward(self.rewards[later, columns], env)
+        )
+        last = (rows + further) % self.buffer_size, columns
+        goes_on = 1 - self.dones[last] * (1 - self.timeouts[last])
+        arrays: Any = (
+            self._normalize_obs(self.observations[rows, columns], env),
+            self.actions[rows, columns],
+            self._normalize_obs(self.next_observations[last], env),
+            # SAC discounts by one step, so the further ones count as a chance of having ended.
+            (1 - goes_on * gamma**further).astype(np.float32)[:, None],
+            rewards.sum(axis=0, dtype=np.float32)[:, None],
+        )
+        return ReplayBufferSamples(*map(self.to_torch, arrays))
+
+
+@torch.no_grad()
+def _td_errors(model: SAC, batch: ReplayBufferSamples) -> torch.Tensor:
+    """With the entropy term, as SAC has it. Without that the critics diverge."""
+    weight = model.ent_coef_tensor if model.log_ent_coef is None else model.log_ent_coef.exp()
+    actions, log_chances = model.actor.action_log_prob(batch.next_observations)
+    later = torch.cat(model.critic_target(batch.next_observations, actions), dim=1).amin(dim=1)
+    later = (later - weight * log_chances)[:, None]
+    now = torch.cat(model.critic(batch.observations, batch.actions), dim=1).mean(dim=1, keepdim=True)
+    return batch.rewards + model.gamma * (1 - batch.dones) * later - now
 
 
 def _checked_twins(twins: int, envs: int) -> int:

@@ -67,6 +67,18 @@ def test_a_replayed_group_shares_its_wind_and_has_no_mean_td_error(ent_coef):
     assert errors.mean(dim=1).abs().max() < 1e-4 * errors.abs().max()
 
 
+def test_a_longer_return_stops_at_an_end_at_a_reset_and_at_the_newest_row():
+    buffer = TwinReplayBuffer(14, Box(0, 99, (1,)), SPACE, n_envs=2, twins=2, return_steps=3)
+    # Step k pays k. One episode ends with step 3, and the next is cut by a reset after step 5.
+    for step, after in [(1, 2), (2, 3), (3, 50), (4, 5), (5, 60), (6, 7), (7, 8)]:
+        seen, then = np.full((2, 1), step), np.full((2, 1), after)
+        buffer.add(seen, then, np.zeros((2, 1)), np.full(2, step), np.full(2, step == 3), [{}, {}])
+    _, _, after, ended, rewards, *_ = buffer._returns_from(np.arange(7), np.zeros(7, int), 0.5, None)
+    assert rewards.ravel().tolist() == [1 + 1 + 0.75, 2 + 1.5, 3, 4 + 2.5, 5, 6 + 3.5, 7]
+    assert after.ravel().tolist() == [50, 50, 50, 60, 60, 8, 8]
+    assert (1 - ended).ravel().tolist() == [0, 0, 0, 0.5, 1, 0.5, 1]
+
+
 def test_a_saved_model_and_its_buffer_learn_on(tmp_path):
     model = sac().learn(160)
     model.replay_buffer.follow(model)
