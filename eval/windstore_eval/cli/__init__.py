@@ -22,6 +22,8 @@ _COMMANDS = (
     "size",
     "reproduce",
     "sweep",
+    "suite",
+    "leaderboard",
 )
 
 

@@ -32,7 +32,7 @@ def with_imports(typed: Iterable[str], case: Case) -> dict[str, Any]:
 
 
 def _policy(text: str, case: Case) -> Any:
-    found = _imported(text)
+    found = imported(text, "run folder", "policy")
     if _builds_a_policy(found):
         takes_env = any(map(_is_env_or_required, inspect.signature(found).parameters.values()))
         found = found(_plain_env(case)) if takes_env else found()
@@ -44,10 +44,11 @@ def _policy(text: str, case: Case) -> Any:
     return found
 
 
-def _imported(text: str) -> Any:
+def imported(text: str, otherwise: str, kind: str) -> Any:
+    """The `kind` of thing that `text` names, where it could `otherwise` have named something built in."""
     module_name, _, name = text.partition(":")
     if not _IMPORTABLE.fullmatch(text) or module_name.endswith(".py"):
-        raise InputError(f"{text} is no run folder. For a policy in agents/mine.py, write agents.mine:NAME.")
+        raise InputError(f"{text} is no {otherwise}. For a {kind} in agents/mine.py, write agents.mine:NAME.")
     # As under `python -m`. An installed command does not look there by itself.
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.insert(0, here)

@@ -15,10 +15,11 @@ from windstore_env.episodes.windows import whole_case_of
 from windstore_env.vector_env import WindstoreVectorEnv
 
 # Libraries' classes that leave observations, actions and the episode's length alone.
-_LIBRARIES = ("gymnasium", "stable_baselines3", "windstore_agents")
+_LIBRARIES = ("gymnasium", "stable_baselines3", "windstore_agents", "windstore_eval")
 _WATCHING = {
     *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RecordEpisodeStatistics", "DictInfoToList"),
     *("Monitor", "VecMonitor", "VecCheckNan", "NormalizeReward", "ShapedReward"),
+    *("CountedEnv", "CountedBatch"),
 }
 _FILMING = {"RecordVideo", "VecVideoRecorder", "HumanRendering", "RenderCollection"}
 _BATCHING = {"DummyVecEnv", "SyncVectorEnv", "SB3Batch"}

@@ -1,0 +1,1 @@
+"""The benchmark suite: frozen tasks, their results on disk, and the leaderboard."""
