@@ -165,6 +165,8 @@ class Task:
             policy = model, with_aids(WindstoreVectorEnv(self.name, _SCORED_SIDE_BY_SIDE))
         entry = entered(name, policy, wrapping_of(self.problem), True, self.test_seed)
         caveats = list(entry.caveats)
+        if isinstance(model, RunPolicy) and model.run.best.step == 0:
+            caveats.append(f"{name} is untrained, as no checkpoint of its run did better in validation.")
         if used["steps"] is None:
             caveats.append(
                 f"{name} is marked as uncounted: train on the task's environments, in one process."
@@ -225,7 +227,7 @@ def _used(meter: Meter, model: Any, budget: int) -> dict[str, Any]:
             raise InputError(f"This run was trained with seed {run.seed}: record it under that seed.")
         own_count = run.curve[-1].step
         steps += own_count + own_count // run.settings.steps_at_a_time * uncounted_tail_steps(run.settings)
-        twins |= run.settings.twins > 1
+        twins |= getattr(run.settings, "twins", 1) > 1
         gradients |= run.agent == "pathwise"
         # Choosing among checkpoints takes validation steps.
         is_counted &= sum(point.step > 0 for point in run.curve) == 1
