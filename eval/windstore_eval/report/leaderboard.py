@@ -10,12 +10,7 @@ from windstore_eval.report.figures import COLOURS, new_figure, percent_tick
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 
 Board = Mapping[str, Any]
-_LABELS = {
-    "iqm": "Interquartile mean",
-    "optimality_gap": "Optimality gap",
-    "mean": "Mean",
-    "median": "Median",
-}
+_LABELS = {"iqm": "Interquartile mean", "optimality_gap": "Optimality gap"}
 _LONGEST_LABEL = 32
 
 
@@ -41,7 +36,7 @@ def headline(board: Board) -> str:
 def notes(board: Board) -> list[str]:
     found = []
     if bounded := [task for task, each in board["tasks"].items() if each["against_bound"]]:
-        found.append(f"Scored against an upper bound, which no policy may reach: {', '.join(bounded)}.")
+        found.append(f"Scored against an upper bound, so true shares are higher: {', '.join(bounded)}.")
     for name, entry in board["agents"].items():
         if entry["missing_tasks"]:
             found.append(f"{name} is not ranked, as it lacks {', '.join(entry['missing_tasks'])}.")
@@ -65,6 +60,9 @@ def task_table(board: Board) -> Table:
         scores = (entry["tasks"].get(task) for entry in board["agents"].values())
         cells = (f"{percent(each['share'])} ({_seeds(each['seeds'])})" if each else "n/a" for each in scores)
         rows.append((_task_name(task, references["against_bound"]), *cells))
+    for statistic in ("mean", "median"):
+        cells = (_figure(entry[statistic]) for entry in board["agents"].values())
+        rows.append((f"{statistic.capitalize()} of the tasks", *cells))
     return Table(("Task", *board["agents"]), rows)
 
 
@@ -93,9 +91,9 @@ def sections(board: Board) -> list[Section]:
     reading = (
         "Figures are shares of the storage value: 0% is the best policy without a battery, and 100% the "
         "optimum or its bound. The interquartile mean is that of the middle half of all runs, and the "
-        "optimality gap their mean shortfall from 100%. Mean and median are over the tasks' means. In "
-        f"brackets is the 95% interval from {RESAMPLES:,} resamples of each task's seeds. It leaves out the "
-        "test scenarios' error, and with few seeds it tends to be too narrow."
+        "optimality gap their mean shortfall from 100%. In brackets is the 95% interval from "
+        f"{RESAMPLES:,} resamples of each task's seeds. It leaves out the test scenarios' error, "
+        "and with few seeds it tends to be too narrow."
     )
     charts = [_interval_chart(ranked)] if ranked else []
     found = [Section("Ranking", ranking_table(board), reading, *notes(board), *charts)]
@@ -121,7 +119,7 @@ def sections(board: Board) -> list[Section]:
 
 def _interval_chart(ranked: Board) -> Chart:
     figure, axes = new_figure(1, 2, height=1.0 + 0.35 * len(ranked), sharey=True)
-    for axis, statistic in zip(axes, _LABELS, strict=False):
+    for axis, statistic in zip(axes, _LABELS, strict=True):
         for place, (entry, colour) in enumerate(zip(ranked.values(), cycle(COLOURS))):
             estimate = entry[statistic]
             if estimate["low"] is not None:
@@ -139,10 +137,10 @@ def _profile_chart(ranked: Board, thresholds: Sequence[float]) -> Chart:
     lines = []
     for entry, (style, colour) in zip(ranked.values(), cycle(product(("-", "--", ":"), COLOURS))):
         profile = entry["profile"]
-        lines += axis.step(thresholds, profile["value"], style, where="post", color=colour)
+        lines += axis.step(thresholds, profile["value"], style, where="pre", color=colour)
         if profile["low"] is not None:
             band = (profile["low"], profile["high"])
-            axis.fill_between(thresholds, *band, step="post", color=colour, alpha=0.15, linewidth=0)
+            axis.fill_between(thresholds, *band, step="pre", color=colour, alpha=0.15, linewidth=0)
     # The chart starts a little before the first run drops out.
     all_above = min(entry["profile"]["value"].count(1.0) for entry in ranked.values())
     axis.set_xlim(thresholds[max(all_above - 5, 0)], 1)

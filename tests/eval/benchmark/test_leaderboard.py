@@ -89,15 +89,15 @@ def test_the_leaderboard_ranks_complete_agents_and_marks_the_rest(tmp_path):
     greedy, steady, partial = report.table("Ranking")
     assert printed_table(ran.out)[:2] == [greedy, steady]
     remarks = "gradients; over budget in 1 of 7; steps uncounted in 6 of 7"
-    assert list(greedy.values()) == ["1", "<greedy>", "90.0%", "10.0%", "90.0%", "90.0%", remarks]
+    assert list(greedy.values()) == ["1", "<greedy>", "90.0%", "10.0%", remarks]
     assert (steady["Rank"], steady["Remarks"]) == ("2", "twins")
     assert steady["Interquartile mean"] == "79.8% (76.3 to 82.8)"
-    assert (partial["Rank"], partial["Mean"]) == ("n/a", "n/a")
+    assert (partial["Rank"], partial["Interquartile mean"]) == ("n/a", "n/a")
     assert report.headline.endswith(
         "<greedy>, with 90.0% [over budget in 1 of 7] [steps uncounted in 6 of 7]."
     )
     notes = [
-        "Scored against an upper bound, which no policy may reach: DayAhead-v0, DayAheadAuction-v0.",
+        "Scored against an upper bound, so true shares are higher: DayAhead-v0, DayAheadAuction-v0.",
         "<greedy> has no intervals, which take two seeds on every task.",
         "partial is not ranked, as it lacks DelayedBid-v0.",
     ]
@@ -111,6 +111,7 @@ def test_the_leaderboard_ranks_complete_agents_and_marks_the_rest(tmp_path):
         "98.0% (2 seeds)",
     ]
     assert by_task[6][3] == "n/a"
+    assert by_task[8] == ["Median of the tasks", "90.0%", "79.0% (70.0 to 85.6)", "n/a"]
     page = (folders[0] / "report.html").read_text(encoding="utf-8")
     assert "<h1>core-v1, raw track, small budget (100,000 steps)</h1>" in page
     assert page.count("<svg") == 2
@@ -171,7 +172,7 @@ def test_a_damaged_result_is_refused_or_shown_without_a_crash(tmp_path):
             assert "one.json" in str(refusal)
         else:
             assert json.dumps(board, allow_nan=False)
-            assert task_table(board).rows == [("NextPeriodBid-v0", "3.0% (1 seed)")]
+            assert task_table(board).rows[0] == ("NextPeriodBid-v0", "3.0% (1 seed)")
 
 
 def test_a_stored_result_opens():
