@@ -36,7 +36,7 @@ def headline(board: Board) -> str:
 def notes(board: Board) -> list[str]:
     found = []
     if bounded := [task for task, each in board["tasks"].items() if each["against_bound"]]:
-        found.append(f"Scored against an upper bound, so true shares are higher: {', '.join(bounded)}.")
+        found.append(f"Scored against an upper bound, as the optimum is not known: {', '.join(bounded)}.")
     for name, entry in board["agents"].items():
         if entry["missing_tasks"]:
             found.append(f"{name} is not ranked, as it lacks {', '.join(entry['missing_tasks'])}.")

@@ -97,7 +97,7 @@ def test_the_leaderboard_ranks_complete_agents_and_marks_the_rest(tmp_path):
         "<greedy>, with 90.0% [over budget in 1 of 7] [steps uncounted in 6 of 7]."
     )
     notes = [
-        "Scored against an upper bound, so true shares are higher: DayAhead-v0, DayAheadAuction-v0.",
+        "Scored against an upper bound, as the optimum is not known: DayAhead-v0, DayAheadAuction-v0.",
         "<greedy> has no intervals, which take two seeds on every task.",
         "partial is not ranked, as it lacks DelayedBid-v0.",
     ]
