@@ -86,9 +86,9 @@ def test_a_failed_job_loses_no_other_and_runs_again(folder):
     assert kept == [(0, False, True), (1, True, True)]
 
 
-@pytest.mark.parametrize(("agent", "track"), [("ppo", "raw"), ("pathwise", "aided")])
-def test_a_built_in_agent_keeps_to_its_budget_and_counts_truly(agent, track, folder, monkeypatch):
-    monkeypatch.setitem(SUITES["core-v1"].budget_steps, "small", 20_000)
+@pytest.mark.parametrize(("agent", "track", "budget"), [("ppo", "raw", 8000), ("pathwise", "aided", 20_000)])
+def test_a_built_in_agent_keeps_to_its_budget_and_counts_truly(agent, track, budget, folder, monkeypatch):
+    monkeypatch.setitem(SUITES["core-v1"].budget_steps, "small", budget)
     simulated = []
     simulate = PathwiseLearner._simulate
 
@@ -100,7 +100,7 @@ def test_a_built_in_agent_keeps_to_its_budget_and_counts_truly(agent, track, fol
     arguments = ("--agent", agent, "--track", track, "--out", folder, "--seeds", 1, *CHEAP)
     (result,) = windstore_json("suite", *arguments)["results"]
     run = read_run(folder / "runs" / "NextPeriodBid-v0-seed0")
-    assert 10_000 < result["steps"] == (sum(simulated) or run.curve[-1].step) <= 20_000
+    assert budget / 2 < result["steps"] == (sum(simulated) or run.curve[-1].step) <= budget
     assert run.settings.track == track
     assert (result["twins"], result["gradients"]) == (agent == "ppo", agent == "pathwise")
     assert result["share"] == pytest.approx(run.curve[-1].captured, abs=0.05)
