@@ -17,7 +17,9 @@ from windstore_train import load_run, train
 from windstore_train.run_folder import read_run
 
 STORED = Path(__file__).parent / "stored"
-every_version = pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda path: path.name)
+every_version = pytest.mark.parametrize(
+    "folder", [path.parent for path in sorted(STORED.glob("*/model.json"))], ids=lambda path: path.name
+)
 
 
 def figures(folder):
@@ -52,8 +54,9 @@ def test_a_run_earns_what_it_did(run):
 def test_a_run_resumes(checkpoint, tmp_path):
     folder = shutil.copytree(checkpoint.parent, tmp_path / "run")
     run = read_run(folder)
-    train(run.problem, run.agent, folder, resume=True, steps=2 * run.settings.steps)
-    assert [point.step for point in read_run(folder).curve] == [run.settings.steps, 2 * run.settings.steps]
+    steps = 2 * run.settings.steps
+    train(run.problem, run.agent, folder, raw=run.settings.track == "raw", resume=True, steps=steps)
+    assert [point.step for point in read_run(folder).curve] == [*(point.step for point in run.curve), steps]
 
 
 def test_a_file_from_a_later_release_is_refused_by_name(tmp_path):

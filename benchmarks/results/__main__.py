@@ -1,55 +1,83 @@
-"""Trains and scores every agent on every environment, and writes the tables of the results page."""
+"""Trains and scores the agents, and writes the named tables of the results page, or all of them."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from benchmarks.results import plan
-from benchmarks.results.page import Measured, tables
+from benchmarks.results import page, plan
+from windstore_agents.learners.settings import AGENTS
 from windstore_env.core.files import write_atomically
-from windstore_env.registry import PROBLEMS, problem_class
+from windstore_env.registry import problem_class
+from windstore_eval import suite
+from windstore_eval.benchmark.definition import CORE, SUITES
+from windstore_eval.benchmark.running import Agent, run_suite
 from windstore_train.jobs import Job, run_jobs
 
 PAGE = Path(__file__).parents[2] / "docs" / "results.md"
-MARK = "<!-- `make results` writes all that follows. -->\n"
+BUDGETS = SUITES[CORE].budget_steps
+# The raw track at each budget, its ingredients, and the aided track on each environment.
+TABLES = (*BUDGETS, "ingredients", *SUITES[CORE].episodes)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.results", description=__doc__)
-    parser.add_argument("envs", nargs="*", metavar="ENV", help="print these only, and leave the page alone")
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
     parser.add_argument("--out", type=Path, default=Path("runs/results"), help="finished runs here are kept")
+    parser.add_argument("--large-seeds", type=int, default=3, choices=range(1, 6))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"unknown table {min(unknown)!r}: choose from {', '.join(TABLES)}")
 
+    for name in arguments.tables or TABLES:
+        if name in BUDGETS:
+            text = _suite_table(name, arguments)
+        elif name == "ingredients":
+            text = page.ingredient_table(_measured(plan.ABLATED_ENV, plan.ingredient_entries(), arguments))
+        else:
+            text = page.aided_tables(name, _measured(name, plan.entries_for(name), arguments))
+        print(text)
+        _write(name, text)
+
+
+def _suite_table(budget: str, arguments: argparse.Namespace) -> str:
+    seeds = SUITES[CORE].seeds[: arguments.large_seeds if budget == "large" else None]
+    agents = {}
+    for agent in AGENTS:
+        out = arguments.out / budget / agent
+        ran = run_suite(Agent(agent), suite(CORE, "raw", budget), seeds, out, workers=arguments.workers)
+        for failure in ran.failures.values():
+            failure.result()
+        agents[agent] = ran.results
+    return page.suite_table(agents)
+
+
+def _measured(env_id: str, entries: Sequence[plan.Entry], arguments: argparse.Namespace) -> page.Measured:
     def run(jobs: Sequence[Job]) -> list[Any]:
         outcomes = run_jobs(jobs, workers=arguments.workers, folder=arguments.out / "jobs", progress=_log)
         return [outcome.result() for outcome in outcomes]
 
-    problems = {env_id: problem_class(env_id).create({}) for env_id in arguments.envs or PROBLEMS}
+    problem = problem_class(env_id).create({})
     jobs = {
-        (env_id, entry.name, seed): plan.training_job(env_id, problem, entry, seed, arguments.out)
-        for env_id, problem in problems.items()
-        for entry in plan.entries_for(env_id)
-        for seed in plan.SEEDS
+        entry.name: [plan.training_job(env_id, problem, entry, seed, arguments.out) for seed in plan.SEEDS]
+        for entry in entries
     }
-    outcomes = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    outcomes = iter(run([job for of_entry in jobs.values() for job in of_entry]))
+    trained = {name: [next(outcomes) for _ in of_entry] for name, of_entry in jobs.items()}
+    folders = {name: [job.output for job in of_entry] for name, of_entry in jobs.items()}
+    (scores,) = run([plan.scoring_job(env_id, problem, folders, trained)])
+    return page.Measured(trained, **scores)
 
-    def by_entry(values: dict[Any, Any], env_id: str) -> dict[str, list[Any]]:
-        names = [entry.name for entry in plan.entries_for(env_id)]
-        return {name: [values[env_id, name, seed] for seed in plan.SEEDS] for name in names}
 
-    folders = {key: job.output for key, job in jobs.items()}
-    scoring = [
-        plan.scoring_job(env_id, problem, by_entry(folders, env_id), by_entry(outcomes, env_id))
-        for env_id, problem in problems.items()
-    ]
-    scored = zip(problems, run(scoring), strict=True)
-    text = tables({env_id: Measured(by_entry(outcomes, env_id), **scores) for env_id, scores in scored})
-    print(text)
-    if not arguments.envs:
-        write_atomically(PAGE, f"{PAGE.read_text(encoding='utf-8').partition(MARK)[0]}{MARK}\n{text}")
+def _write(name: str, text: str) -> None:
+    between_marks = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    written, count = between_marks.subn(lambda _: f"\n{text}\n\n", PAGE.read_text(encoding="utf-8"))
+    if count != 1:
+        raise SystemExit(f"{PAGE} has no one place for the table {name}.")
+    write_atomically(PAGE, written)
 
 
 def _log(job: Job, fraction: float) -> None:

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import mean
 from typing import Any, NamedTuple
 
-from benchmarks.results.plan import ABLATED_ENV, ABLATION, RIVAL, RIVAL_EPISODES, TUNED, UNTUNED
+from benchmarks.results import plan
+from windstore_eval.benchmark.results import Result, by_task
 from windstore_eval.report import percent
 
 
@@ -17,27 +18,50 @@ class Measured(NamedTuple):
     lead: Sequence[float] = ()
 
 
-def tables(measured: Mapping[str, Measured]) -> str:
-    blocks = []
-    for env_id, each in measured.items():
-        methods = [name for name in each.scores if name not in each.trained]
+def aided_tables(env_id: str, measured: Measured) -> str:
+    methods = [name for name in measured.scores if name not in measured.trained]
+    blocks = [
+        f"### {env_id}",
+        f"Against `{measured.against}` ({measured.kind}), on {measured.episodes:,} scenarios.",
+        _table(measured, [*(entry.name for entry in plan.TUNED), *methods]),
+    ]
+    if measured.lead:
+        blocks.append(
+            f"On the first {plan.RIVAL_EPISODES} of those scenarios, the share of pathwise less that of "
+            f"`{plan.RIVAL}` is {percent(*measured.lead)}."
+        )
+    if env_id == plan.ABLATED_ENV:
         blocks += [
-            f"## {env_id}",
-            f"Against `{each.against}` ({each.kind}), on {each.episodes:,} scenarios.",
-            _table(each, [*(entry.name for entry in (*TUNED, *UNTUNED)), *methods]),
+            "What each aid adds. All rows have scaled rewards, and the last adds the action map.",
+            _table(measured, [*(entry.name for entry in plan.ABLATION), "ppo"]),
         ]
-        if each.lead:
-            blocks.append(
-                f"On the first {RIVAL_EPISODES} of those scenarios, the share of pathwise less that of "
-                f"`{RIVAL}` is {percent(*each.lead)}."
+    return "\n\n".join(blocks)
+
+
+def ingredient_table(measured: Measured) -> str:
+    return _table(measured, measured.trained)
+
+
+def suite_table(agents: Mapping[str, Sequence[Result]]) -> str:
+    """A row for each task and agent."""
+    rows = [["Task", "Agent", "Captured", "Seeds", "Each seed", "Steps", "Training (s)"]]
+    rows.append(["---", "---", *["--:"] * 5])
+    tasks = {agent: by_task(results) for agent, results in agents.items()}
+    for task in by_task(each for results in agents.values() for each in results):
+        for agent in agents:
+            results = tasks[agent][task]
+            rows.append(
+                [
+                    task,
+                    agent,
+                    percent(mean(each.share for each in results)),
+                    str(len(results)),
+                    ", ".join(f"{100 * each.share:.1f}" for each in results),
+                    f"{results[0].steps:,}",
+                    f"{max(each.cpu_seconds or 0 for each in results):.0f}",
+                ]
             )
-    if ABLATED_ENV in measured:
-        blocks += [
-            f"## What each aid adds on {ABLATED_ENV}",
-            "All rows have the tuned settings and scaled rewards. The last adds the action map.",
-            _table(measured[ABLATED_ENV], [*(entry.name for entry in ABLATION), "ppo"]),
-        ]
-    return "\n\n".join(blocks) + "\n"
+    return _markdown(rows)
 
 
 def _table(measured: Measured, names: Iterable[str]) -> str:
@@ -52,4 +76,8 @@ def _table(measured: Measured, names: Iterable[str]) -> str:
                 f"{mean(run['cpu_seconds'] for run in runs):.0f}",
             ]
         rows.append([name, percent(score["captured"], score["half_width"]), *training])
+    return _markdown(rows)
+
+
+def _markdown(rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -33,22 +33,25 @@ class Entry(NamedTuple):
     name: str
     agent: str
     changes: Mapping[str, Any]
-    tuned: bool = True
+    raw: bool = False
 
 
 TUNED = [Entry(agent, agent, {}) for agent in AGENTS]
-# About the tuned agents' training time: as they come, both take far fewer steps a second.
-UNTUNED = [
-    Entry("ppo, untuned", "ppo", {"steps": 32_768, "checkpoints": 4}, tuned=False),
-    Entry("sac, untuned", "sac", {"steps": 2_000, "checkpoints": 4}, tuned=False),
-]
 # Each adds one aid to the one before. The tuned PPO has all three.
 ABLATION = [
     Entry("ppo, no aids", "ppo", {"features": False, "shaping": False, "action_map": False}),
     Entry("ppo, features", "ppo", {"shaping": False, "action_map": False}),
     Entry("ppo, features and shaping", "ppo", {"action_map": False}),
 ]
-
+INGREDIENT_STEPS = 1_000_000
+# Each raw ingredient, and the setting that leaves it out.
+_WITHOUT: dict[str, dict[str, Any]] = {
+    "twins": {"twins": 1},
+    "a discount of 0.999": {"gamma": 0.99},
+    "ramps": {"bins": -1},
+    "the linear path": {"linear_path": False},
+    "SOAP": {"soap": False},
+}
 
 ACTION_MAP_ALONE = "action map, untrained"
 
@@ -61,17 +64,30 @@ class _ZeroChoice(NamedTuple):
 
 
 def entries_for(env_id: str) -> list[Entry]:
-    return [*TUNED, *UNTUNED, *(ABLATION if env_id == ABLATED_ENV else ())]
+    return [*TUNED, *(ABLATION if env_id == ABLATED_ENV else ())]
+
+
+def ingredient_entries() -> list[Entry]:
+    """Raw PPO with none of the ingredients, and then with one more at a time."""
+    entries = []
+    for count, name in enumerate(["scaled inputs and rewards", *(f"and {each}" for each in _WITHOUT)]):
+        left_out = {key: value for each in list(_WITHOUT.values())[count:] for key, value in each.items()}
+        entries.append(
+            Entry(name, "ppo", {"steps": INGREDIENT_STEPS, "checkpoints": 1, **left_out}, raw=True)
+        )
+    return entries
 
 
 def training_job(env_id: str, problem: Problem, entry: Entry, seed: int, folder: Path) -> Job:
     # All settings are spelled out, so that a kept result is not reused once a default has changed.
-    settings = settings_for(problem, entry.agent, entry.changes, entry.tuned).model_dump()
+    settings = settings_for(problem, entry.agent, entry.changes, raw=entry.raw).model_dump() | {
+        "raw": entry.raw
+    }
     name = f"{entry.name.replace(',', '').replace(' ', '-')}-{seed}"
     return Job(f"{env_id} {name}", _train, (problem, entry.agent, settings, seed), folder / env_id / name)
 
 
-def scoring_job(env_id: str, problem: Problem, runs: Mapping[str, list[Path]], trained: Any) -> Job:
+def scoring_job(env_id: str, problem: Problem, runs: Mapping[str, list[Any]], trained: Any) -> Job:
     """`trained` stands for the runs' content, so that a kept score is not reused once they have changed."""
     return Job(f"{env_id} scores", _score, (problem, runs, trained))
 
@@ -83,7 +99,7 @@ def _train(problem: Problem, agent: str, settings: dict[str, Any], seed: int, ou
 
     split_model(problem)
     started = time.process_time()
-    train(problem, agent, output, seed=seed, tuned=False, overwrite=True, **settings)
+    train(problem, agent, output, seed=seed, overwrite=True, **settings)
     return {"cpu_seconds": time.process_time() - started, "steps": settings["steps"]}
 
 

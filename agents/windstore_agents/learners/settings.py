@@ -165,6 +165,7 @@ class RawPPOSettings(AnyPPOSettings, RawSettings):
 class RawSACSettings(AnySACSettings, RawSettings):
     last_ent_coef: float = parameter(1e-3, "", "The entropy's weight falls to this, at a steady rate", gt=0)
     critic_layers: Layers = parameter((128, 128), "", "Widths of the critic's hidden layers")
+    action_gain: float = parameter(8.0, "", "The critic sees the action times this", gt=0, le=1000)
     reach: float = parameter(
         1.2, "", "Actions span this much before a clip, so tanh can reach ±1", ge=1, le=9
     )
@@ -210,15 +211,17 @@ def settings_for(
 
 
 def _raw_defaults(agent: str, env_id: str, steps: Any) -> dict[str, Any]:
-    common = _table("raw/defaults.toml")[agent]
-    tables = [common, common.get(env_id, {})]
-    if isinstance(steps, int | float) and 0 < steps <= SHORT_RUN_STEPS:
+    file = _table("raw/defaults.toml")
+    tables = [table for part in (file["all"], file[agent]) for table in (part, part.get(env_id, {}))]
+    is_short = isinstance(steps, int | float) and 0 < steps <= SHORT_RUN_STEPS
+    if is_short:
         tables += [table.get("short", {}) for table in tables]
+    values = {name: value for table in tables for name, value in table.items() if not isinstance(value, dict)}
+    if is_short:
         # The sample may take a quarter of a run.
-        sample = RawSettings()
-        affordable = int(steps) // (4 * sample.sample_envs)
-        tables.append({"sample_steps": min(max(affordable, 2), sample.sample_steps)})
-    return {name: value for table in tables for name, value in table.items() if not isinstance(value, dict)}
+        affordable = int(steps) // (4 * values["sample_envs"])
+        values["sample_steps"] = min(max(affordable, 2), values["sample_steps"])
+    return values
 
 
 def _table(path: str) -> dict[str, Any]:

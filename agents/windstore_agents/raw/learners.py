@@ -25,6 +25,7 @@ from windstore_agents.raw.policies import (
     LinearPathPPOPolicy,
     LinearPathSACPolicy,
     RawPPOPolicy,
+    RawSACPolicy,
     beyond_box,
 )
 from windstore_env.case import Case
@@ -106,9 +107,10 @@ class RawSAC(_Raw, SACLearner):
         envs.single_action_space = Box(-settings.reach, settings.reach, action_space(case).shape, np.float32)
         layers = {"pi": list(settings.layers), "qf": list(settings.critic_layers)}
         self._build_sac(
-            LinearPathSACPolicy if settings.linear_path else "MlpPolicy",
+            LinearPathSACPolicy if settings.linear_path else RawSACPolicy,
             envs,
-            policy_kwargs=self._policy_arguments() | {"net_arch": layers, "n_critics": 1},
+            policy_kwargs=self._policy_arguments()
+            | {"net_arch": layers, "n_critics": 1, "action_gain": settings.action_gain},
             ent_coef=settings.first_ent_coef,
         )
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import torch
 from gymnasium.spaces import Box
-from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import Actor, SACPolicy
 
@@ -70,7 +70,32 @@ class LinearPathPPOPolicy(RawPPOPolicy):
         extractor.latent_dim_pi += self.features_dim
 
 
-class LinearPathSACPolicy(SACPolicy):
+class _Amplified(torch.nn.Module):
+    def __init__(self, gains: torch.Tensor) -> None:
+        super().__init__()
+        self.gains = gains
+
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        return inputs * self.gains
+
+
+class RawSACPolicy(SACPolicy):
+    """Its critics see the action times `action_gain`. Among a hundred inputs they would learn it last."""
+
+    def __init__(self, *arguments: Any, action_gain: float, **keywords: Any) -> None:
+        self.action_gain = action_gain
+        super().__init__(*arguments, **keywords)
+
+    def make_critic(self, features_extractor: BaseFeaturesExtractor | None = None) -> ContinuousCritic:
+        critic: Any = super().make_critic(features_extractor)
+        for layers in critic.q_networks:
+            gains = torch.ones(layers[0].in_features)
+            gains[critic.features_extractor.features_dim :] = self.action_gain
+            layers.insert(0, _Amplified(gains))
+        return critic
+
+
+class LinearPathSACPolicy(RawSACPolicy):
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
         actor: Any = super().make_actor(features_extractor)
         width = actor.mu.in_features + actor.features_dim

@@ -83,9 +83,9 @@ def test_a_sweep_stopped_within_a_run_goes_on_from_its_checkpoint(first, again):
 
     with pytest.raises(KeyboardInterrupt):
         sweep("grid.toml", "out", workers=1, progress=stop)
-    (checkpoint,) = json.loads(finished.read_text())["curve"]
+    _untrained, checkpoint = json.loads(finished.read_text())["curve"]
     result = sweep("grid.toml", "out", workers=1)
-    assert json.loads(finished.read_text())["curve"][0] == checkpoint
+    assert json.loads(finished.read_text())["curve"][1] == checkpoint
     assert figures(result) == figures(first[1])
     assert result.jobs - result.resumed_jobs == 2
 
