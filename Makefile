@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint benchmark results
+.PHONY: install demo test pytest lint benchmark results
 
 install: $(INSTALLED)
 
@@ -21,8 +21,12 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/check_circles.py
 
-test: lint
+pytest: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2
+
+# Side by side, as the type checker uses one core.
+test: $(INSTALLED)
+	$(MAKE) --jobs 2 lint pytest
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks

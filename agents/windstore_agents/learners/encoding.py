@@ -1,7 +1,7 @@
 """A network's inputs, from statistics of a sample of observations alone.
 
 Every input is one entry of the observation, shifted, scaled and clipped. Each entry comes once less its
-median and over its deviation. Beside that, ramps that rise over a part of its range let a small network
+median and over its spread. Beside that, ramps that rise over a part of its range let a small network
 bend where it has to (Gorishniy, Rubachev and Babenko, On Embeddings for Numerical Features in Tabular Deep
 Learning).
 """
@@ -97,7 +97,9 @@ def _inputs_of(values: Array, low: float, high: float, bins: int) -> Iterator[tu
         return
     # A few spikes would blow a deviation up. The quantiles are those at one deviation of a normal law.
     below, median, above = np.quantile(values, [0.16, 0.5, 0.84])
-    yield median, (above - below) / 2 or values.std(), _MOST_DEVIATIONS
+    # An entry that mostly rests at one value is scaled by how far it goes when it does not.
+    spread = (above - below) / 2 or np.abs(values[values != median] - median).mean()
+    yield median, spread, _MOST_DEVIATIONS
     if bins < 0 or len(distinct) == 2:
         return
     ramps: list[tuple[float, float]] = []

@@ -27,8 +27,9 @@ class _SB3Learner(Learner):
 
     settings: SB3Settings
 
-    def _batch(self) -> WindstoreVectorEnv:
-        return WindstoreVectorEnv(self.case, self.settings.envs, twins=self.settings.twins, staggered=True)
+    def _batch(self, **options: Any) -> WindstoreVectorEnv:
+        settings = self.settings
+        return WindstoreVectorEnv(self.case, settings.envs, twins=settings.twins, staggered=True, **options)
 
     def _build(self, algorithm: Any, policy: Any, envs: VectorEnv, **arguments: Any) -> None:
         settings = self.settings

@@ -165,6 +165,7 @@ class RawPPOSettings(AnyPPOSettings, RawSettings):
 class RawSACSettings(AnySACSettings, RawSettings):
     last_ent_coef: float = parameter(1e-3, "", "The entropy's weight falls to this, at a steady rate", gt=0)
     critic_layers: Layers = parameter((128, 128), "", "Widths of the critic's hidden layers")
+    max_episode_steps: int | None = parameter(None, "", "Start afresh after so many, if states drift", ge=2)
     action_gain: float = parameter(8.0, "", "The critic sees the action times this", gt=0, le=1000)
     reach: float = parameter(
         1.2, "", "Actions span this much before a clip, so tanh can reach ±1", ge=1, le=9

@@ -93,8 +93,9 @@ class RawPPO(_Raw, PPOLearner):
 
     def _lower_noise(self) -> None:
         settings = self.settings
-        fall = (settings.log_std_init - settings.last_log_std) * settings.share_done(self.model.num_timesteps)
-        self.model.policy.log_std.fill_(settings.log_std_init - fall)
+        done = settings.share_done(self.model.num_timesteps)
+        log_std = settings.log_std_init - done * (settings.log_std_init - settings.last_log_std)
+        self.model.policy.log_std.fill_(log_std)
 
 
 class RawSAC(_Raw, SACLearner):
@@ -102,7 +103,7 @@ class RawSAC(_Raw, SACLearner):
 
     def __init__(self, case: Case, settings: RawSACSettings, seed: int) -> None:
         super().__init__(case, settings, seed)
-        envs = self._scaled(self._batch())
+        envs = self._scaled(self._batch(max_episode_steps=settings.max_episode_steps))
         # The environment clips what lies beyond its own space.
         envs.single_action_space = Box(-settings.reach, settings.reach, action_space(case).shape, np.float32)
         layers = {"pi": list(settings.layers), "qf": list(settings.critic_layers)}

@@ -15,7 +15,7 @@ from windstore_eval.cli.options import parse_settings
 
 BRIEFLY = ["--steps", 64, *as_options({"envs": 4, "checkpoints": 1}, "--tune")]
 
-BLOCKS = {"block_hours": 6, "episode_steps": 100}
+BLOCKS = {"block_hours": 6, "episode_steps": 60, "discount": 0.9}
 QUICKLY_SOLVED = {**SMALL, "DayAhead-v0": BLOCKS, "DayAheadAuction-v0": BLOCKS}
 HISTORY = Path(__file__).parents[2] / "stored" / "version-1" / "history.csv"
 
@@ -64,7 +64,8 @@ def test_a_trained_run_is_scored_under_the_name_typed(tmp_path):
 
 
 @every_id
-def test_compare_runs_on_every_environment(env_id, tmp_path):
+def test_compare_runs_on_every_environment(env_id, tmp_path, monkeypatch):
+    monkeypatch.setattr("windstore_train.validation._VALIDATION_STEPS", 1000)
     arguments = [env_id, "--out", tmp_path, "--agent", "pathwise", "--episodes", 4, *BRIEFLY]
     result = windstore_json("compare", *arguments, *as_options(QUICKLY_SOLVED.get(env_id, {})))
     assert result["no_storage"] < result["optimum"]
