@@ -19,7 +19,7 @@ def trading_from(date):
 
 def said(policy, date):
     caveats = backtest({"run": policy}, trading_from(date), refit_days=0).summary()["caveats"]
-    return [caveat for caveat in caveats if "trained" in caveat]
+    return [caveat for caveat in caveats if "trained" in caveat and " track: " not in caveat]
 
 
 @pytest.mark.parametrize(
