@@ -156,17 +156,31 @@ class PathwiseSettings(AnyPathwiseSettings, AidedSettings):
     pass
 
 
-class RawPPOSettings(AnyPPOSettings, RawSettings):
+class RawCriticSettings(RawSettings):
+    quadratic_critic: bool = parameter(False, "", "Give the critic products of its inputs too")
+
+
+class RawPPOSettings(AnyPPOSettings, RawCriticSettings):
     log_std_init: float = parameter(-0.7, "", "Logarithm of the first exploration noise", ge=-20, le=5)
     last_log_std: float = parameter(-3.0, "", "It falls evenly to this", ge=-20, le=5)
     box_penalty: float = parameter(0.01, "", "On means beyond ±1", ge=0)
+    idle_below: float = parameter(
+        0.0, "", "An action's entry is idle if twins' next states correlate with it by less", ge=0, lt=1
+    )
+
+    @model_validator(mode="after")
+    def _check_idle(self) -> Self:
+        if self.idle_below and self.twins < 3:
+            raise ValueError("idle_below needs three twins or more: set idle_below=0")
+        return self
 
 
-class RawSACSettings(AnySACSettings, RawSettings):
+class RawSACSettings(AnySACSettings, RawCriticSettings):
     last_ent_coef: float = parameter(1e-3, "", "The entropy's weight falls to this, at a steady rate", gt=0)
     critic_layers: Layers = parameter((128, 128), "", "Widths of the critic's hidden layers")
     max_episode_steps: int | None = parameter(None, "", "Start afresh after so many, if states drift", ge=2)
     action_gain: float = parameter(8.0, "", "The critic sees the action times this", gt=0, le=1000)
+    gated_actions: bool = parameter(False, "", "The critic learns which entries of an action count when")
     reach: float = parameter(
         1.2, "", "Actions span this much before a clip, so tanh can reach ±1", ge=1, le=9
     )

@@ -20,18 +20,12 @@ from windstore_agents.learners.seeding import seeded
 from windstore_agents.learners.settings import RawPathwiseSettings, RawPPOSettings, RawSACSettings
 from windstore_agents.learners.soap import Soap
 from windstore_agents.learners.tensors import TENSORS
-from windstore_agents.raw.policies import (
-    EncodedInputs,
-    LinearPathPPOPolicy,
-    LinearPathSACPolicy,
-    RawPPOPolicy,
-    RawSACPolicy,
-    beyond_box,
-)
+from windstore_agents.raw.idle_entries import idle_entries
+from windstore_agents.raw.policies import EncodedInputs, RawPPOPolicy, RawSACPolicy, beyond_box
 from windstore_env.case import Case
 from windstore_env.core.channels import Row
 from windstore_env.core.noise import reserved_seed
-from windstore_env.core.ops import Values
+from windstore_env.core.ops import Array, Values
 from windstore_env.spaces import action_space, observation_space
 from windstore_env.vector_env import WindstoreVectorEnv
 
@@ -59,16 +53,24 @@ class _Raw(Learner):
             "features_extractor_kwargs": {"encoding": self.encoding},
             "activation_fn": torch.nn.ReLU,
             "optimizer_class": self._optimiser_class,
+            **self.settings.model_dump(
+                include={"linear_path", "quadratic_critic", "action_gain", "gated_actions"}
+            ),
         }
 
 
-class _BeforeEachRollout(BaseCallback):
-    def __init__(self, work: Callable[[], None]) -> None:
+class _AroundEachRollout(BaseCallback):
+    def __init__(self, before: Callable[[], None], after: Callable[[Array], None] | None = None) -> None:
         super().__init__()
-        self._work = work
+        self._before = before
+        self._after = after
 
     def _on_rollout_start(self) -> None:
-        self._work()
+        self._before()
+
+    def _on_rollout_end(self) -> None:
+        if self._after:
+            self._after(self.locals["new_obs"])
 
     def _on_step(self) -> bool:
         return True
@@ -79,9 +81,10 @@ class RawPPO(_Raw, PPOLearner):
 
     def __init__(self, case: Case, settings: RawPPOSettings, seed: int) -> None:
         super().__init__(case, settings, seed)
-        policy = LinearPathPPOPolicy if settings.linear_path else RawPPOPolicy
         envs = self._scaled(self._batch())
-        self._build_ppo(policy, envs, policy_kwargs=self._policy_arguments(), ent_coef=settings.box_penalty)
+        self._build_ppo(
+            RawPPOPolicy, envs, policy_kwargs=self._policy_arguments(), ent_coef=settings.box_penalty
+        )
         # A learnt deviation collapses before the mean is good.
         self.model.policy.log_std.requires_grad_(False)
 
@@ -89,7 +92,18 @@ class RawPPO(_Raw, PPOLearner):
         return Network(self._actor_layers(), "relu", "clip", self.encoding)
 
     def _callback(self) -> BaseCallback:
-        return _BeforeEachRollout(self._lower_noise)
+        return _AroundEachRollout(self._lower_noise, self._drop_idle if self.settings.idle_below else None)
+
+    @torch.no_grad()
+    def _drop_idle(self, last_observations: Array) -> None:
+        buffer = self.model.rollout_buffer
+        after = np.concatenate([buffer.observations[1:], last_observations[None]])
+        idle = idle_entries(buffer.actions.clip(-1, 1), after, self.settings.twins, self.settings.idle_below)
+        buffer.actions[idle] = np.nan
+        rows = (torch.from_numpy(each).flatten(0, 1) for each in (buffer.observations, buffer.actions))
+        buffer.log_probs[:] = (
+            self.model.policy.evaluate_actions(*rows)[1].view(buffer.log_probs.shape).numpy()
+        )
 
     def _lower_noise(self) -> None:
         settings = self.settings
@@ -108,10 +122,9 @@ class RawSAC(_Raw, SACLearner):
         envs.single_action_space = Box(-settings.reach, settings.reach, action_space(case).shape, np.float32)
         layers = {"pi": list(settings.layers), "qf": list(settings.critic_layers)}
         self._build_sac(
-            LinearPathSACPolicy if settings.linear_path else RawSACPolicy,
+            RawSACPolicy,
             envs,
-            policy_kwargs=self._policy_arguments()
-            | {"net_arch": layers, "n_critics": 1, "action_gain": settings.action_gain},
+            policy_kwargs=self._policy_arguments() | {"net_arch": layers, "n_critics": 1},
             ent_coef=settings.first_ent_coef,
         )
 
@@ -119,7 +132,7 @@ class RawSAC(_Raw, SACLearner):
         return Network(self._actor_layers(), "relu", "tanh", self.encoding, self.settings.reach)
 
     def _callback(self) -> BaseCallback:
-        return _BeforeEachRollout(self._lower_entropy_weight)
+        return _AroundEachRollout(self._lower_entropy_weight)
 
     def _lower_entropy_weight(self) -> None:
         settings = self.settings
