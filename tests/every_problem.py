@@ -5,7 +5,11 @@ import pytest
 
 from windstore_env.registry import PROBLEMS
 
-SMALL = {"WST-v0": {"hours": 60}, "TwoSettlement-v0": {"delay": 2}}
+SMALL = {
+    "WST-v0": {"hours": 60},
+    "TwoSettlement-v0": {"delay": 2},
+    "HybridPlant-v0": {"days": 3, "step_minutes": 60},
+}
 every_id = pytest.mark.parametrize("env_id", PROBLEMS)
 
 

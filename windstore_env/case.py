@@ -87,12 +87,15 @@ class Case:
         if trading is None:
             raise InputError("Only a problem on a history can be fitted anew.")
         if trading.settings is not None and first_step != trading.first_step:
-            fitted = fit_before(type(problem), trading.history, first_step, trading.settings)
+            family = on_history(problem)
+            fitted = family.refit(_known_before(family, trading.history, first_step), trading.settings)
             # Iterating the model itself would yield its cached properties too.
             values = {name: getattr(fitted, name) for name in type(fitted).model_fields}
             models = {name: value for name, value in values.items() if isinstance(value, Parameters | tuple)}
             problem = problem.replace(**models)
-        return placed_case(problem, trading.history.before(end_step), first_step, trading.settings)
+        return placed_case(
+            problem, trading.history.before(end_step), first_step, trading.settings, trading.replay
+        )
 
 
 def build_case(
@@ -101,20 +104,26 @@ def build_case(
     model: str | Path | Problem | None = None,
     history: Any = None,
     trade_from: Any = None,
+    trade_to: Any = None,
 ) -> Case:
-    """With a history, fit to the hours before `trade_from` (unless `model` is given) and replay the rest."""
+    """With a history, fit to the hours before `trade_from` (unless `model` is given) and replay the rest.
+
+    The history ends before `trade_to`, if that is given.
+    """
     kind = problem_class(env_id)
     # Built first, so that a bad setting is refused before any slow work.
     problem = kind.create(settings) if model is None else _saved(kind, env_id, model).replace(**settings)
     # A setting that only follows another, as a delay follows the blocks, is still at its default.
     sources: dict[str, Source] = dict.fromkeys(kind.model_fields if model is None else (), "default")
-    sources |= dict.fromkeys(settings, "user")
+    sources |= dict.fromkeys(kind.spelt_out(settings), "user")
     if history is None:
-        if trade_from is not None:
-            raise InputError("A date to trade from needs a history.")
+        if trade_from is not None or trade_to is not None:
+            raise InputError(f"A date to trade {'to' if trade_from is None else 'from'} needs a history.")
         return Case(problem, sources=sources)
 
-    complete = usable_history(problem, history)
+    if trade_from is not None and trade_to is not None and parse_hour(trade_to) <= parse_hour(trade_from):
+        raise InputError(f"The period would end at {trade_to} and start at {trade_from}: give a later end.")
+    complete = usable_history(problem, history, trade_to)
     first_step = _first_step(complete, trade_from)
     if model is None:
         unfitted = problem
@@ -136,22 +145,28 @@ def on_history(problem: Kind) -> OnHistory[Kind]:
     return import_module(module).on_history(problem)
 
 
-def usable_history(problem: Problem, source: Any) -> History:
-    """Hourly: the columns that a problem needs, without gaps, and beside them those it can do without."""
-    raw = read_history(source).hourly()
+def usable_history(problem: Problem, source: Any, trade_to: Any = None) -> History:
+    """A history as the problem reads it, up to a date."""
     family = on_history(problem)
-    complete = raw.without_gaps(family.columns(raw))
-    first_step = raw.index_of(complete.start)
-    period = raw.between(first_step, first_step + len(complete))
-    optional = {name: period[name] for name in family.optional_columns if period.has(name)}
-    return replace(complete, columns={**optional, **complete.columns})
+    history = read_history(source, family.step)
+    if trade_to is not None:
+        end_step = history.index_of(parse_hour(trade_to))
+        if end_step <= 0:
+            raise InputError(
+                f"Cannot trade to {trade_to}: {history.name} starts at {format_times(history.start)}."
+            )
+        history = history.before(end_step)
+    return family.usable(history)
 
 
 def fit_before(kind: type[Kind], history: History, step: int, settings: Mapping[str, Any]) -> Kind:
     """A problem fitted to what was known, as this step began, of the steps before it."""
     family = on_history(kind.create(settings))
-    known = family.calendar.known_at(history, history.start + step * history.step)
-    return family.fit(known.before(step), settings)
+    return family.fit(_known_before(family, history, step), settings)
+
+
+def _known_before(family: OnHistory[Kind], history: History, step: int) -> History:
+    return family.calendar.known_at(history, history.start + step * history.step).before(step)
 
 
 def case_of(env: Any) -> Case:
@@ -175,10 +190,18 @@ def case_of(env: Any) -> Case:
 
 
 def placed_case(
-    problem: Problem, history: History, first_step: int, settings: Mapping[str, Any] | None
+    problem: Problem,
+    history: History,
+    first_step: int,
+    settings: Mapping[str, Any] | None,
+    whole: Replay | None = None,
 ) -> Case:
+    """`whole` is the replay of a longer period, where trading goes on from an earlier part of it."""
     placed = on_history(problem).placed(history.times[first_step], len(history) - first_step)
-    replay = on_history(placed).replay(history, first_step)
+    family = on_history(placed)
+    replay = (
+        family.replay(history, first_step) if whole is None else family.resumed(whole, history, first_step)
+    )
     return Case(placed, Trading(history, first_step, replay, settings))
 
 

@@ -29,8 +29,9 @@ class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
         model: A problem or its file, in place of the defaults or the fit.
         history: Real wind and prices. The problem is fitted to those before `trade_from`.
         part: "trade" replays the history from `trade_from` on, and "train" the steps before it.
-        settings: The problem's parameters. On a history `episode_steps` cuts the traded part short, or
-            makes each episode a random window of the training part.
+        settings: The problem's parameters. On a history `trade_to` ends it before a date, and
+            `episode_steps` cuts the traded part short, or makes each episode a random window of the
+            training part.
 
     Raises:
         InputError: A keyword is unknown, or cannot be honoured.
@@ -56,6 +57,7 @@ class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
         self.render_mode = render_mode
         self._recording = Recording.for_mode(render_mode, self.problem)
         self._action_shape = self.action_space.shape
+        self._is_wide = self.problem.has_blocks
         self._seed: int | None = None
         self._episode = 0
         self._drawn: tuple[range, Scenarios] | None = None
@@ -103,8 +105,13 @@ class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
         action = np.asarray(action)
         if action.shape != self._action_shape:
             raise InputError(f"Expected an action of shape {self._action_shape}, not {action.shape}.")
-        entries = action.tolist()
-        for entry in entries:
+        if self._is_wide and action.dtype is _FLOAT32:
+            # Most steps read few entries. The largest is a NaN if any is.
+            entries: Any = action.data
+            checked = (entries[abs(action).argmax()],)
+        else:
+            entries = checked = action.tolist()
+        for entry in checked:
             if not -1.0 <= entry <= 1.0:
                 entries = _clipped(action)
                 break
@@ -113,7 +120,7 @@ class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
         self._step = step = step + 1
         if self._recording is not None:
             self._recording.add(info)
-        observation = np.array(problem.observe(self._state, self._rows[step], FLOATS), _FLOAT32)
+        observation = np.asarray(problem.observe(self._state, self._rows[step], FLOATS), _FLOAT32)
         if step < self._last_step:
             return observation, cash, False, False, info
         return observation, cash, self._terminates, not self._terminates, info

@@ -18,6 +18,7 @@ PROBLEMS = {
     "Intraday-v0": "windstore_env.intraday.problem:Intraday",
     "NextPeriodBid-v0": "windstore_env.next_period.problem:NextPeriodBid",
     "DelayedBid-v0": "windstore_env.delayed_bid.problem:DelayedBid",
+    "HybridPlant-v0": "windstore_env.hybrid.problem:HybridPlant",
 }
 
 

@@ -4,18 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from windstore_eval.backtesting.bidding import bid
     from windstore_eval.backtesting.trading import backtest
     from windstore_eval.benchmark.tasks import suite
+    from windstore_eval.calibration import simulate
     from windstore_eval.result_file import load_result
     from windstore_eval.scoring.evaluation import evaluate
     from windstore_eval.scoring.regret import regret_of
     from windstore_eval.sizing.search import size
 
-__all__ = ["backtest", "evaluate", "load_result", "regret_of", "size", "suite"]
+__all__ = ["backtest", "bid", "evaluate", "load_result", "regret_of", "simulate", "size", "suite"]
 
 # Loaded on first use, so that `windstore --help` does not wait for NumPy.
 _HOMES = {
     "backtest": "backtesting.trading",
+    "bid": "backtesting.bidding",
+    "simulate": "calibration",
     "evaluate": "scoring.evaluation",
     "load_result": "result_file",
     "regret_of": "scoring.regret",

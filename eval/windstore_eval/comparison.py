@@ -13,7 +13,7 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.files import check_writable
 from windstore_env.core.problem import Problem, family_module, scenario_batches
 from windstore_env.core.rollout import Episodes
-from windstore_env.core.scenarios import Scenarios, checked_episodes
+from windstore_env.core.scenarios import checked_episodes
 from windstore_env.registry import env_id_of
 from windstore_eval.backtesting.trading import backtest
 from windstore_eval.findings import Findings
@@ -164,10 +164,12 @@ def _learning(plan: Plan, order: list[str]) -> list[Chart]:
 
 def _dispatch_section(problem: Problem, policies: Mapping[str, Any], seed: int | None) -> Section:
     whole = next(scenario_batches(problem, 1, scenario_seed(seed)))
-    days = Scenarios({name: values[: steps_shown(problem) + 1] for name, values in whole.channels.items()})
+    days = whole.between(0, steps_shown(problem))
     records = {
         name: Episodes(plant_of(policy, problem), days).dispatch(policy) for name, policy in policies.items()
     }
+    timed = problem.timed(days)
+    records = {name: {key: each[timed] for key, each in record.items()} for name, record in records.items()}
     return Section("Dispatch", dispatch_chart(problem, records, "The start of the first scenario."))
 
 

@@ -27,12 +27,19 @@ class Findings:
     def notes(self) -> list[str]:
         return [each for each in self.result.get("caveats", []) if each not in self.assumptions]
 
-    def save(self, out: ResultFolder, case: Case, title_start: str, provenance: Section) -> None:
+    def save(
+        self,
+        out: ResultFolder,
+        case: Case,
+        title_start: str,
+        provenance: Section,
+        answer: Section | None = None,
+    ) -> None:
         source = case.trading.history.name if case.trading else "its model"
         title = f"{title_start}{env_id_of(case.problem)} on {source}"
         out.save(
             {**self.result, "problem": problem_to_dict(case.problem)},
             lambda path: write_report(
-                path, title, self.headline, [*self.sections, provenance], self.assumptions
+                path, title, self.headline, [*self.sections, provenance], self.assumptions, answer
             ),
         )

@@ -14,8 +14,15 @@ REPORT = "report.html"
 DISPATCH = "dispatch.csv"
 TABLE = "results.csv"
 CLAIMS = "claims.md"
+CASH_FLOW = "cash_flow.csv"
 # What each command may write beside its result and its report. Runs and jobs stay, to go on from.
-_MORE_FILES = {"backtest": (DISPATCH,), "compare": (DISPATCH,), "reproduce": (CLAIMS,), "sweep": (TABLE,)}
+_MORE_FILES = {
+    "backtest": (DISPATCH,),
+    "compare": (DISPATCH,),
+    "reproduce": (CLAIMS,),
+    "size": (CASH_FLOW,),
+    "sweep": (TABLE,),
+}
 
 Writer = Callable[[Path], None]
 

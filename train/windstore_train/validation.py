@@ -37,7 +37,8 @@ class Validator:
 # A bound can be slow to compute on these scenarios, and a sweep trains on one problem many times.
 @lru_cache(maxsize=2)
 def split_model(problem: Problem) -> tuple[Case, Validator]:
-    episodes = np.arange(max(_VALIDATION_STEPS // problem.steps, 8))
+    steps = min(_VALIDATION_STEPS, solve(problem).simulated_steps)
+    episodes = np.arange(max(steps // problem.steps, 8))
     scenarios = problem.sample(Noise.of(reserved_seed("validation"), episodes))
     best, without = (
         float(solve(problem, method).profits(scenarios, problem.discount).mean())
@@ -53,10 +54,10 @@ def split_history(case: Case) -> tuple[Case, Validator]:
     if case.trading is None:
         raise InputError("Training on a history needs one: give a history.")
     past = case.trading.history.before(case.trading.first_step)
-    if len(past) < MIN_HISTORY_HOURS:
+    if past.hours < MIN_HISTORY_HOURS:
         raise InputError(
             f"Training on a history needs {MIN_HISTORY_HOURS} hours before trading starts, and {past.name} "
-            f"has {len(past)}: trade from a later date."
+            f"has {past.hours}: trade from a later date."
         )
     cut = len(past) - int(_VALIDATION_SHARE_OF_HISTORY * len(past))
     held_out = placed_case(case.problem, past, cut, None)

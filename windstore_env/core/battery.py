@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 
 class Battery(NamedTuple):
-    """Energy, power and wear are measured inside the battery: after charging losses, before discharging's."""
+    """Energy is measured inside the battery: after charging losses, before discharging's.
+
+    So are power and wear, unless the problem's own settings put them at the terminals.
+    """
 
     energy_mwh: float
     power_mw: float

@@ -27,6 +27,7 @@ def checked_count(name: str, count: int, least: int, most: int) -> int:
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not one of `known`, with the closest one as a hint."""
     by_lower_case = {choice.lower(): choice for choice in known}
-    closest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    swapped = [choice for choice in by_lower_case if sorted(choice) == sorted(name.lower())]
+    closest = difflib.get_close_matches(name.lower(), swapped or by_lower_case, n=1)
     hint = f" Did you mean {by_lower_case[closest[0]]!r}?" if closest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(by_lower_case.values())}.")

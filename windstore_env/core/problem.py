@@ -2,7 +2,7 @@
 
 import importlib
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from windstore_env.core.battery import Battery
 from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
-from windstore_env.core.ops import Ops, Value, Values
+from windstore_env.core.ops import Array, Ops, Value, Values
 from windstore_env.core.parameters import Parameters
 from windstore_env.core.scenarios import SCORING_BATCH_EPISODES, SCORING_BATCH_STEPS, Scenarios
 
@@ -52,16 +52,38 @@ class Problem(Parameters):
     # A finite horizon ends in `terminated`, an infinite one is cut by `truncated`.
     finite_horizon: ClassVar[bool]
     panels: ClassVar[tuple[Panel, ...]]
+    # What its unfitted model draws from, for a reader.
+    model_source: ClassVar[str] = "a paper's wind and prices"
+    # Its observation is one block, and it reads much of its action as one.
+    has_blocks: ClassVar[bool] = False
+    # Without a battery no action changes anything.
+    acts_only_by_battery: ClassVar[bool] = False
+    # What a sizing takes the battery's fade to be, unless it is told.
+    usual_fade: ClassVar[str] = "none"
+    # Entries of `info` that add up to the cash flow, by the name that a reader sees.
+    streams: ClassVar[Mapping[str, str]] = {}
+    # Entries of `info` that dispatch.csv has too.
+    dispatch_columns: ClassVar[tuple[str, ...]] = ()
 
     if TYPE_CHECKING:
         storage_mwh: float = 0.0
         wear_per_mwh: float = 0.0
         discount: float = 1.0
 
+    @classmethod
+    def spelt_out(cls, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A user's settings, with those that one of them stands for."""
+        return settings
+
     @property
     @abstractmethod
     def steps(self) -> int:
         """The length of an episode on the model."""
+
+    @property
+    def cycle_steps(self) -> int:
+        """Where a costly step comes round so often: a batch is fastest if all take it together."""
+        return 1
 
     @property
     def step_hours(self) -> float:
@@ -107,6 +129,10 @@ class Problem(Parameters):
         `signed_imbalance_mwh`: what the plant gave beyond its commitment, negative for a shortfall.
         """
 
+    def timed(self, scenarios: Scenarios) -> Array | slice:
+        """The steps that take time."""
+        return slice(None)
+
     def undelivered_cash(self, state: Values, scenarios: Scenarios, discount: float) -> Value:
         """What episodes that ended in `state` were paid, discounted, for deliveries after their last step."""
         return 0.0
@@ -125,6 +151,11 @@ class Problem(Parameters):
         return None
 
     def connection_settings(self, connection_mw: float) -> dict[str, Any]:
+        return {}
+
+    @property
+    def settings_without_reserves(self) -> dict[str, Any]:
+        """Empty unless it sells any."""
         return {}
 
     def without_storage(self) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 
 from windstore_env.core.adapted import Playing
 from windstore_env.core.errors import InputError
-from windstore_env.core.ops import ARRAYS, Array, Value, Values, stack_columns
+from windstore_env.core.ops import ARRAYS, FLOATS, Array, Value, Values, stack_columns
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
 from windstore_env.core.scenarios import Scenarios
@@ -78,13 +78,36 @@ class Episodes:
         return dict(record)
 
 
+class OneEpisode(Episodes):
+    """A batch of one, stepped on plain floats, which is several times faster."""
+
+    def __init__(self, problem: Problem, scenarios: Scenarios, state: Values | None = None) -> None:
+        self.problem = problem
+        self.scenarios = scenarios
+        self.step = 0
+        self._rows = scenarios.rows_of(0)
+        self.now = self._rows[0]
+        self.state = problem.initial_state(self.now) if state is None else state
+        self._action_size = len(problem.action_names)
+
+    def observe(self) -> Array:
+        return np.array(self.problem.observe(self.state, self.now, FLOATS), np.float32)[None]
+
+    def advance(self, actions: Array) -> tuple[Array, dict[str, Value]]:
+        entries = action_columns(actions, 1, self._action_size)[:, 0].tolist()
+        self.state, cash, info = self.problem.transition(self.state, self.now, entries, FLOATS)
+        self.step += 1
+        self.now = self._rows[self.step]
+        return cash, info
+
+
 def policy_profits(problem: Problem, policy: Predictor, scenarios: Scenarios, discount: float) -> Array:
     """Each scenario's discounted profit.
 
     A contract that falls due after the last step is void: neither paid nor charged for. So it is nothing to
     a policy that sees the end coming, and no loss to one that cannot.
     """
-    episodes = Episodes(problem, scenarios)
+    episodes = (OneEpisode if scenarios.count == 1 else Episodes)(problem, scenarios)
     cash = episodes.profits(policy, (discount**step for step in range(scenarios.steps)))
     return cash - episodes.undelivered_cash(discount)
 

@@ -6,6 +6,7 @@ A family lists its own in `terms(problem, history)` of its module `terms`. `hist
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from windstore_env.core.currency import signed
 from windstore_env.core.ops import Array
 from windstore_env.core.problem import Problem
 
@@ -33,6 +34,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
+def priced(amount: float) -> str:
+    return signed(number(amount))
+
+
 def share(fraction: float) -> str:
     return f"{100 * fraction:,.4g}%"
 
@@ -51,7 +56,7 @@ def battery_terms(problem: Problem, *own: Term, power_setting: str = "storage_ho
                 "discharge_efficiency", f"a discharging efficiency of {share(battery.discharge_efficiency)}"
             ),
         ]
-    return [*found, Term("wear_per_mwh", f"wear of {number(battery.wear_per_mwh)} per MWh"), *own]
+    return [*found, Term("wear_per_mwh", f"wear of {priced(battery.wear_per_mwh)} per MWh"), *own]
 
 
 def clock_term(timezone: str) -> Term:

@@ -36,13 +36,17 @@ class WindowsOfOne(Scenarios):
     def __init__(self, scenario: Scenarios, starts: Array, steps: int) -> None:
         self._names = tuple(scenario.channels)
         self._columns = [np.ascontiguousarray(values[:, 0]) for values in scenario.channels.values()]
+        self.pages = scenario.pages
         self._starts = starts
         self.steps = steps
         self.count = len(starts)
 
     def row(self, step: int) -> Row:
         places = self._starts + step
-        return row_type(self._names)._make([column.take(places) for column in self._columns])
+        entries = [column.take(places) for column in self._columns]
+        if self.pages is not None:
+            entries[-1] = self.pages[entries[-1].astype(np.intp), :, 0].T
+        return row_type(self._names)._make(entries)
 
 
 class OnCase:
@@ -75,6 +79,7 @@ def case_and_windows(
             "A step is never skipped, so there is an unexpected keyword argument 'frameskip': "
             "repeat actions with a wrapper."
         )
+    trade_to = settings.pop("trade_to", None)
     if part not in PARTS:
         raise unknown_name("part", str(part), PARTS)
     is_parameter = "episode_steps" in problem_class(env_id).model_fields
@@ -86,7 +91,7 @@ def case_and_windows(
                 f"{env_id} takes episode_steps only with a history: give max_episode_steps, or set the "
                 "problem's own horizon (see: windstore list)."
             )
-        case = build_case(env_id, settings, model, history, trade_from)
+        case = build_case(env_id, settings, model, history, trade_from, trade_to)
         return case, Windows(case.steps)
 
     steps = settings.get("episode_steps")
@@ -94,7 +99,7 @@ def case_and_windows(
         settings.pop("episode_steps", None)
     if steps is not None:
         steps = checked_count("episode_steps", steps, 1, MAX_BATCH_STEPS)
-    case = build_case(env_id, settings, model, history, trade_from)
+    case = build_case(env_id, settings, model, history, trade_from, trade_to)
     if part == "trade":
         return case, Windows(min(steps or case.steps, case.steps))
     case = _training_part(case)

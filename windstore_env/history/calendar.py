@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from windstore_env.core.ops import Array
-from windstore_env.history.series import History
+from windstore_env.history.series import RESERVE_COLUMNS, History
 from windstore_env.history.times import LocalTimes, local_times
 
 
@@ -25,17 +25,21 @@ class Calendar:
 
     def gate_of(self, day: datetime.date) -> np.datetime64:
         """The moment, in UTC, at which bids for this local day close."""
+        return self.start_of(day, self.gate_hour - 24)
+
+    def start_of(self, day: datetime.date, hour: int = 0) -> np.datetime64:
+        """The moment, in UTC, at which this local day begins, or an hour on its clock."""
         midnight = datetime.datetime.combine(day, datetime.time(), ZoneInfo(self.timezone))
-        gate = midnight + datetime.timedelta(hours=self.gate_hour - 24)
-        return np.datetime64(int(gate.timestamp()), "s")
+        return np.datetime64(int((midnight + datetime.timedelta(hours=hour)).timestamp()), "s")
 
     def known_steps(self, history: History, column: str, moments: Array) -> Array:
         """At each moment, how many steps of a column are known, counted from the history's start.
 
-        The wind forecast and the day-ahead price come out a whole day at a time. Any other column is an
+        Forecasts, and day-ahead and reserve prices, come out a whole day at a time. Any other column is an
         outcome, known once its step has ended.
         """
-        hours = {"wind_forecast_mw": self.wind_forecast_hour, "day_ahead_price": self.day_ahead_price_hour}
+        hours = dict.fromkeys(("wind_forecast_mw", "solar_forecast_mw"), self.wind_forecast_hour)
+        hours |= dict.fromkeys(("day_ahead_price", *RESERVE_COLUMNS), self.day_ahead_price_hour)
         if column not in hours:
             return ((moments - history.start) // history.step).clip(0, len(history))
         now = self.local(moments)

@@ -34,14 +34,14 @@ def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array
     hours, is_outcome = len(values), announced is values
     profile = _by_time_of_day(values)
     departure = values - _earlier(profile, 24, values[0])
-    size = np.maximum(_fading_mean(np.abs(departure), 7 * 24), 1e-9)
+    size = np.maximum(fading_mean(np.abs(departure), 7 * 24), 1e-9)
     calm = departure.clip(-_CALM_DEPARTURES * size, _CALM_DEPARTURES * size)
-    level, daily_level = _fading_mean(values, _LEVEL_HOURS), _fading_mean(profile, 24)
+    level, daily_level = fading_mean(values, _LEVEL_HOURS), fading_mean(profile, 24)
     announced_profile = _by_time_of_day(announced)
     news = np.nan_to_num(announced - _earlier(announced_profile, 24, np.nan))
-    premium = np.nan_to_num(_by_time_of_day(values - announced) - _fading_mean(values - announced, 14 * 24))
-    present = [calm, departure - calm, _earlier(calm, 1), _fading_mean(calm, 24), daily_level - level]
-    present += [news, _earlier(news, 1), _fading_mean(news, 24)]
+    premium = np.nan_to_num(_by_time_of_day(values - announced) - fading_mean(values - announced, 14 * 24))
+    present = [calm, departure - calm, _earlier(calm, 1), fading_mean(calm, 24), daily_level - level]
+    present += [news, _earlier(news, 1), fading_mean(news, 24)]
 
     forecasts = np.empty((leads, hours))
     for lead in range(1, leads + 1):
@@ -76,7 +76,7 @@ def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array
 
 def recent_error(values: Array, next_hour_forecast: Array) -> Array:
     """The mean size of the past week's errors in the forecast for the next hour."""
-    return _fading_mean(np.abs(values - _earlier(next_hour_forecast, 1, values[0])), 7 * 24)
+    return fading_mean(np.abs(values - _earlier(next_hour_forecast, 1, values[0])), 7 * 24)
 
 
 def _learned(features: Array, target: Array, lead: int) -> Array:
@@ -95,7 +95,7 @@ def _learned(features: Array, target: Array, lead: int) -> Array:
     return (by_day(features, 0) @ weights).ravel()[:hours]
 
 
-def _fading_mean(values: Array, memory: float) -> Array:
+def fading_mean(values: Array, memory: float) -> Array:
     """The mean of each row and those before it, with weights that fade. NaN until there is a value."""
     known = ~np.isnan(values)
     total, weight = lfilter([1.0], [1, 1 / memory - 1], [np.where(known, values, 0.0), known], axis=1)
@@ -104,7 +104,7 @@ def _fading_mean(values: Array, memory: float) -> Array:
 
 def _by_time_of_day(values: Array) -> Array:
     days = np.append(values, np.full(-len(values) % 24, np.nan)).reshape(-1, 24)
-    return _fading_mean(days, _PROFILE_DAYS).ravel()[: len(values)]
+    return fading_mean(days, _PROFILE_DAYS).ravel()[: len(values)]
 
 
 def _earlier(values: Array, hours: int, fill: float = 0.0) -> Array:

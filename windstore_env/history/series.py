@@ -9,7 +9,7 @@ import numpy as np
 
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.ops import Array
-from windstore_env.history.times import HOUR, format_times
+from windstore_env.history.times import HOUR, MINUTE, format_times
 
 # Per MW for an hour. Where one is empty nothing is sold, so it is never filled in and makes no gap.
 RESERVE_COLUMNS = ("reserve_price", "reserve_up_price", "reserve_down_price")
@@ -28,7 +28,6 @@ COLUMNS = (
 MAX_GAP_HOURS = 3
 MAX_HOURS = 30 * 8766
 MAX_MAGNITUDE = 1e9
-MINUTE = np.timedelta64(1, "m")
 
 
 def parse_step(text: str) -> np.timedelta64 | None:
@@ -52,6 +51,8 @@ class History:
     start: np.datetime64
     columns: Mapping[str, Array]
     step: np.timedelta64 = field(default=HOUR, metadata={"added": True})
+    # Drawn from a model, and no record of any real plant or market.
+    synthetic: bool = field(default=False, metadata={"added": True})
 
     def __post_init__(self) -> None:
         if self.step <= 0 * HOUR or HOUR % self.step:
@@ -66,6 +67,12 @@ class History:
     @property
     def times(self) -> Array:
         return self.start + np.arange(len(self)) * self.step
+
+    @property
+    def hours(self) -> float:
+        """A whole number where it is one."""
+        whole, rest = divmod(len(self) * self.step, HOUR)
+        return int(whole) + float(rest / HOUR) if rest else int(whole)
 
     def index_of(self, moment: np.datetime64) -> int:
         """The step that holds this moment. It may lie outside the history."""
@@ -87,6 +94,14 @@ class History:
     def between(self, first_step: int, end_step: int) -> "History":
         columns = {name: values[first_step:end_step] for name, values in self.columns.items()}
         return replace(self, start=self.start + first_step * self.step, columns=columns)
+
+    def padded(self, steps_before: int, steps_after: int) -> "History":
+        """With missing steps at both ends."""
+        padding = steps_before, steps_after
+        columns = {
+            name: np.pad(each * 1.0, padding, constant_values=np.nan) for name, each in self.columns.items()
+        }
+        return replace(self, start=self.start - steps_before * self.step, columns=columns)
 
     def before(self, end_step: int) -> "History":
         return self.between(0, end_step)
@@ -110,15 +125,20 @@ class History:
             .mean(axis=1)
             for name, values in self.columns.items()
         }
-        return History(self.name, start, columns, step)
+        return replace(self, start=start, columns=columns, step=step)
 
-    def without_gaps(self, columns: Iterable[str]) -> "History":
+    def without_gaps(self, columns: Iterable[str], keep_long: bool = False, remedy: str = "") -> "History":
         """Just these columns, over the period that all cover, with short gaps filled from the past.
 
-        Reserve prices keep their gaps, and do not shorten the period.
+        Reserve prices keep their gaps, and do not shorten the period. A long gap is refused, with this
+        further `remedy`, unless it is kept: then only its first hours are filled.
         """
         chosen = replace(self, columns={name: self[name] for name in columns})._common_period()
-        return replace(chosen, columns={name: chosen._filled(name) for name in chosen.columns})
+        return chosen.filled(keep_long, remedy)
+
+    def filled(self, keep_long: bool, remedy: str = "") -> "History":
+        """The same, for all columns and the whole period, which has to start with no gap."""
+        return replace(self, columns={name: self._filled(name, keep_long, remedy) for name in self.columns})
 
     def _hours(self, steps: int) -> str:
         return f"{steps * self.step / HOUR:,.8g}"
@@ -142,15 +162,16 @@ class History:
             )
         return self.between(first, end)
 
-    def _filled(self, column: str) -> Array:
+    def _filled(self, column: str, keep_long: bool, remedy: str) -> Array:
         values = self[column]
         steps = np.arange(len(self))
         missing = np.isnan(values)
         if not missing.any() or column in RESERVE_COLUMNS:
             return values
         last_known = np.maximum.accumulate(np.where(missing, 0, steps))
-        too_long = np.unique(last_known[(steps - last_known) * self.step > MAX_GAP_HOURS * HOUR])
-        if len(too_long):
+        beyond = (steps - last_known) * self.step > MAX_GAP_HOURS * HOUR
+        too_long = np.unique(last_known[beyond])
+        if len(too_long) and not keep_long:
             gaps = [steps[missing & (last_known == before)] for before in too_long[:3]]
             named = "; ".join(
                 f"{self._hours(len(gap))} hours from {format_times(self.times[gap[0]])}" for gap in gaps
@@ -158,10 +179,11 @@ class History:
             more = f"; and {len(too_long) - 3} more" if len(too_long) > 3 else ""
             raise InputError(
                 f"{self.name} has a gap in {column} of more than {MAX_GAP_HOURS} hours: {named}{more}. "
-                "Fill it, or cut the history to one side of it."
+                f"Fill it, or cut the history to one side of it{remedy}."
             )
-        warn(
-            f"{self.name} lacks {column} for {self._hours(missing.sum())} hour(s), first at "
-            f"{format_times(self.times[missing][0])}: the last value is carried forward."
-        )
-        return values[last_known]
+        if (short := missing & ~np.isin(last_known, too_long)).any():
+            warn(
+                f"{self.name} lacks {column} for {self._hours(short.sum())} hour(s), first at "
+                f"{format_times(self.times[short][0])}: the last value is carried forward."
+            )
+        return np.where(beyond, np.nan, values[last_known])

@@ -11,6 +11,8 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 
 HOUR = np.timedelta64(1, "h")
+HOURS_A_YEAR = 8766.0
+MINUTE = np.timedelta64(1, "m")
 
 
 def parse_hour(value: Any) -> np.datetime64:
@@ -24,6 +26,17 @@ def parse_hour(value: Any) -> np.datetime64:
     if moment.minute or moment.second or moment.microsecond:
         raise InputError(f"{value!r} is not a whole hour in UTC")
     return np.datetime64(moment, "h")
+
+
+def parse_day(value: Any) -> datetime.date:
+    """A date from 1900 to 2200, with no time of day."""
+    try:
+        day = datetime.date.fromisoformat(str(value).removesuffix(" 00:00:00"))
+    except ValueError:
+        raise InputError(f"{value!r} is not a day: write it as 2025-01-31") from None
+    if not 1900 <= day.year <= 2200:
+        raise InputError(f"{value!r} is not a day from 1900 to 2200")
+    return day
 
 
 def format_times(times: Array | np.datetime64) -> Any:
@@ -52,6 +65,7 @@ class LocalTimes(NamedTuple):
     hour_of_day: Array
     weekend: Array
     hours_since_new_year: Array
+    minute_of_day: Array
 
 
 def local_times(times: Array, timezone: str) -> LocalTimes:
@@ -76,4 +90,5 @@ def local_times(times: Array, timezone: str) -> LocalTimes:
         hour_of_day=(local - day) // HOUR,
         weekend=~np.is_busday(day),
         hours_since_new_year=(local - local[0].astype("datetime64[Y]")) // HOUR,
+        minute_of_day=(local - day) // MINUTE,
     )

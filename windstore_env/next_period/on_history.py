@@ -9,6 +9,7 @@ import numpy as np
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.core.scenarios import Replay
+from windstore_env.core.terms import priced
 from windstore_env.history import History
 from windstore_env.history.calendar import Calendar
 from windstore_env.history.on_history import OnHistory, check_enough, produced_mw, with_last_row
@@ -50,9 +51,9 @@ class _NextPeriodOnHistory(OnHistory[NextPeriodBid]):
 
     def caveats(self, history: History) -> list[str]:
         return [
-            f"All energy is paid a fixed tariff of {self.problem.price:g} per MWh, and a shortfall is fined "
-            f"{self.problem.penalty:g}. The history's own prices are not read: set price and penalty to "
-            "yours.",
+            f"All energy is paid a fixed tariff of {priced(self.problem.price)} per MWh, and a shortfall is "
+            f"fined {priced(self.problem.penalty)}. The history's own prices are not read: set price and "
+            "penalty to yours.",
             "The battery has no power limit, and each hour's production is known before the next hour's bid.",
         ]
 

@@ -91,7 +91,10 @@ class ChosenAids:
         return stack_columns(self.features(list(observed), ARRAYS), np.shape(observed)[1])
 
     def action(self, observed: Values, choice: Values, xp: Ops) -> Values:
-        return [xp.clip(entry, -1.0, 1.0) for entry in self._acting.action(observed, choice, xp)]
+        action = self._acting.action(observed, choice, xp)
+        if self.problem.has_blocks:
+            return xp.stack(action).clip(-1.0, 1.0)
+        return [xp.clip(entry, -1.0, 1.0) for entry in action]
 
     def potential(self, observed: Values, xp: Ops) -> Value:
         return self._shaping.potential(observed, xp) / self._reward_unit

@@ -81,7 +81,9 @@ class AidedPathwise(_Aided, PathwiseLearner):
         observed = self._observed(state, now)
         features = torch.stack(as_columns(self.aids.features(observed, TENSORS), count))
         choices = with_noise(outputs_of(weights, features), self.settings.noise * share_left).tanh()
-        action = as_columns(self.aids.action(observed, choices.unbind(), TENSORS), count)
+        action = self.aids.action(observed, choices.unbind(), TENSORS)
+        if not self.case.problem.has_blocks:
+            action = as_columns(action, count)
         state, cash, _ = self.case.problem.transition(state, now, action, TENSORS)
         return state, self.aids.scaled_cash(cash)
 

@@ -46,8 +46,9 @@ class PathwiseLearner(Learner):
         """What is left when a path is cut, in the units of the reward."""
         return 0.0
 
-    def _observed(self, state: Values, now: Row) -> list[torch.Tensor]:
-        return as_columns(self.case.problem.observe(state, now, TENSORS), self.settings.envs)
+    def _observed(self, state: Values, now: Row) -> Values:
+        observed = self.case.problem.observe(state, now, TENSORS)
+        return observed if self.case.problem.has_blocks else as_columns(observed, self.settings.envs)
 
     def _tensors(self) -> Mapping[str, torch.Tensor]:
         return {**self._layers.state_dict(), "usual_norm": self._usual_norm}
@@ -57,7 +58,7 @@ class PathwiseLearner(Learner):
 
     def _train(self, steps: int, stream_seed: int) -> dict[str, float]:
         settings = self.settings
-        stream = Stream(self.case, settings.envs, stream_seed)
+        stream = Stream(self.case, settings.envs, stream_seed, every=self.case.problem.cycle_steps)
         path_steps = settings.window_steps + settings.tail_steps
         ticks = deque((stream.tick() for _ in range(path_steps)), maxlen=path_steps)
         state = self.case.problem.initial_state(_as_tensors(ticks[0].now))

@@ -21,6 +21,7 @@ MAX_STEPS_IN_MEMORY = 2_000_000
 MAX_RETURN_STEPS = 200
 # A raw run of at most so many steps needs smaller updates, or it would get too few of them.
 SHORT_RUN_STEPS = 300_000
+_SPANS = {"n_steps", "window_steps", "tail_steps", "return_steps"}
 
 
 class Settings(Parameters):
@@ -219,10 +220,18 @@ def settings_for(
     if not tuned:
         return kind.create(changes)
     if not raw:
-        return kind.create(_ALL_AIDS | _table(f"defaults/{env_id_of(problem)}.toml")[agent] | dict(changes))
+        tuned_values = _table(f"defaults/{env_id_of(problem)}.toml")[agent]
+        return kind.create(_ALL_AIDS | _at_own_step(tuned_values, problem) | dict(changes))
     for aid in sorted(changes.keys() & _ALL_AIDS.keys()):
         raise InputError(f"{aid} is an aid, and the raw track has none: leave out one of the two.")
-    return kind.create(_raw_defaults(agent, env_id_of(problem), changes.get("steps")) | dict(changes))
+    tuned_values = _raw_defaults(agent, env_id_of(problem), changes.get("steps"))
+    return kind.create(_at_own_step(tuned_values, problem) | dict(changes))
+
+
+def _at_own_step(values: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """Where the `cycle_steps` that they were tuned at is given, spans keep their length in such cycles."""
+    stretch = problem.cycle_steps / values.pop("cycle_steps", problem.cycle_steps)
+    return values | {name: round(values[name] * stretch) for name in values.keys() & _SPANS}
 
 
 def _raw_defaults(agent: str, env_id: str, steps: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from windstore_env.core.ops import FLOATS, Array, Ops, Value, Values
+from windstore_env.core.ops import FLOATS, Array, BatchOps, Value, Values
 
 
 def _minimum(a: Value, b: Value) -> Value:
@@ -41,12 +41,43 @@ def _elementwise(name: str) -> Callable[[Value], Value]:
     return lambda x: on_tensor(x) if isinstance(x, torch.Tensor) else on_float(x)
 
 
-TENSORS = Ops(
+def _stack(values: Values) -> torch.Tensor:
+    if isinstance(values, torch.Tensor):
+        return values
+    count = max(len(each) for each in values if isinstance(each, torch.Tensor))
+    return torch.stack(as_columns(values, count))
+
+
+def _when(flags: torch.Tensor, work: Callable[..., Values], inputs: Values, otherwise: Values) -> Values:
+    chosen = flags.nonzero()[:, 0]
+    if not len(chosen):
+        return otherwise
+    given = [_stack(each) if isinstance(each, list | tuple) else each for each in inputs]
+    results = work(*(each.index_select(-1, chosen) for each in as_columns(given, len(flags))), TENSORS)
+    wholes = as_columns(otherwise, len(flags))
+    return [whole.index_copy(-1, chosen, part) for whole, part in zip(wholes, results, strict=True)]
+
+
+def _pick(table: torch.Tensor, index: torch.Tensor) -> Values:
+    return table.gather(1, index.long().expand(len(table), 1, -1))[:, 0].unbind()
+
+
+TENSORS = BatchOps(
     minimum=_minimum,
     maximum=_maximum,
     clip=_clip,
     where=_where,
     lookup=_lookup,
+    stack=_stack,
+    join=lambda values, block: torch.cat([_stack(values), block]),
+    pick=_pick,
+    when=_when,
+    concatenate=lambda blocks: torch.cat(list(blocks)),
+    flip=lambda block: block.flip(0),
+    running_max=lambda block: block.cummax(0).values,
+    least=lambda block: block.min(0).values,
+    gather=lambda block, indices: block.gather(0, indices.long()),
+    constant=lambda array: torch.from_numpy(array).float(),
     **{name: _elementwise(name) for name in ("sin", "cos", "exp", "asinh")},
 )
 

@@ -164,8 +164,10 @@ class RawPathwise(_Raw, PathwiseLearner):
         self, weights: Weights, state: Values, now: Row, share_left: float
     ) -> tuple[Values, torch.Tensor]:
         settings = self.settings
-        means = outputs_of(weights, self._inputs.forward(torch.stack(self._observed(state, now)).T).T)
+        means = outputs_of(weights, self._inputs.forward(TENSORS.stack(self._observed(state, now)).T).T)
         action = with_noise(means, settings.noise * share_left).clamp(-1, 1)
-        state, cash, _ = self.case.problem.transition(state, now, action.unbind(), TENSORS)
+        problem = self.case.problem
+        entries: Any = action if problem.has_blocks else action.unbind()
+        state, cash, _ = problem.transition(state, now, entries, TENSORS)
         reward = cash / self.encoding.reward_deviation
         return state, reward.sub(beyond_box(means).sum(dim=0), alpha=settings.box_penalty * share_left)

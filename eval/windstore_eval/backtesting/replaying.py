@@ -9,16 +9,16 @@ import numpy as np
 
 from windstore_env.core.ops import Array, Value
 from windstore_env.core.problem import Problem
-from windstore_env.core.rollout import Episodes
+from windstore_env.core.rollout import OneEpisode
 from windstore_eval.scoring.stepping import Script
 
 
-class RecordedEpisodes(Episodes):
-    """Their dispatch holds the actions too, as `action_0`, `action_1` and so on."""
+class RecordedEpisode(OneEpisode):
+    """Its dispatch holds the actions too, as `action_0`, `action_1` and so on."""
 
     def advance(self, actions: Array) -> tuple[Array, dict[str, Value]]:
         cash, info = super().advance(actions)
-        return cash, info | {f"action_{k}": column for k, column in enumerate(np.asarray(actions).T)}
+        return cash, info | {f"action_{k}": entry for k, entry in enumerate(np.asarray(actions)[0].tolist())}
 
 
 def same_actions(problem: Problem, dispatch: Mapping[str, Array]) -> Script:

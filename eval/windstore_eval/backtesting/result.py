@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from windstore_env.case import Case, on_history
+from windstore_env.case import Case, Trading, on_history
+from windstore_env.core.currency import whole
 from windstore_env.core.files import write_atomically
 from windstore_env.core.ops import Array
 from windstore_env.core.statistics import storage_value
-from windstore_env.history.times import HOUR, format_times
+from windstore_env.history.calendar import Calendar
+from windstore_env.history.times import HOUR, HOURS_A_YEAR, format_times
 from windstore_env.registry import env_id_of
 from windstore_eval.notes.assumptions import Assumed, assumed_in, opening, steps_at_limits, terms_of
 from windstore_eval.notes.caveats import caveats_of
-from windstore_eval.spreadsheet import as_text
+from windstore_eval.spreadsheet import as_cells, as_text
 
 # A value for each step: the cash flow as `profit`, and every entry of `info`.
 Dispatch = dict[str, Array]
@@ -41,19 +43,32 @@ class Backtest:
     policy_caveats: tuple[str, ...] = ()
 
     @property
+    def trading(self) -> Trading:
+        assert self.case.trading is not None
+        return self.case.trading
+
+    @property
     def times(self) -> Array:
         """The start of each step, in UTC."""
-        assert self.case.trading is not None
-        return self.case.trading.replay.times
+        return self.trading.replay.times[self.trading.replay.timed]
+
+    @property
+    def calendar(self) -> Calendar:
+        return on_history(self.case.problem).calendar
 
     @property
     def step_hours(self) -> Array:
         """Each step's length, which a clock change can alter."""
+        replay = self.trading.replay
+        if replay.hours is not None:
+            return replay.hours[replay.timed]
         return np.append(np.diff(self.times) // HOUR, round(self.case.problem.step_hours))
 
     @property
-    def hours(self) -> int:
-        return int(self.step_hours.sum())
+    def hours(self) -> float:
+        """A whole number where it is one."""
+        hours = round(float(self.step_hours.sum()), 4)
+        return int(hours) if hours.is_integer() else hours
 
     @property
     def no_storage(self) -> float:
@@ -94,17 +109,28 @@ class Backtest:
             return self.perfect_foresight - self.perfect_foresight_no_storage
         return self.profit(name) - float(self.baseline(name)["profit"].sum())
 
+    def stream_gains(self, name: str) -> dict[str, float]:
+        """A policy's gain by where it comes from. Empty where the problem does not split its cash."""
+        traded, baseline = self.dispatch[name], self.baseline(name)
+        return {
+            stream: float((traded[entry] - baseline[entry]).sum())
+            for stream, entry in self.case.problem.streams.items()
+        }
+
+    def per_mw_year(self, gain: float) -> float | None:
+        """A gain for each MW of the battery and each year traded, or None without a battery."""
+        power_mw = self.case.problem.battery.power_mw
+        return gain / power_mw * HOURS_A_YEAR / self.hours if power_mw else None
+
     @property
     def own_prices(self) -> str:
         """The name of the history's prices at which `resettled` settles, if trading was at a stand-in."""
-        assert self.case.trading is not None
-        return on_history(self.case.problem).own_prices(self.case.trading.history)
+        return on_history(self.case.problem).own_prices(self.trading.history)
 
     def resettled(self, dispatch: Mapping[str, Array]) -> float:
         """The profit of the same trades at `own_prices`."""
-        assert self.case.trading is not None
-        history = self.case.trading.history
-        traded = history.between(self.case.trading.first_step, len(history))
+        history = self.trading.history
+        traded = history.between(self.trading.first_step, len(history))
         return float(on_history(self.case.problem).resettled(traded, dispatch).sum())
 
     def resettled_gain(self, name: str) -> float:
@@ -138,27 +164,32 @@ class Backtest:
         for name, gain in self.gains_without_battery.items():
             if abs(gain) >= 1:
                 found.append(
-                    f"With no battery at all, {name} earns {abs(gain):,.0f} {'more' if gain > 0 else 'less'} "
-                    "than no storage on these hours, by bidding otherwise. That is not the battery's doing, "
-                    f"and {'is left out of' if gain > 0 else 'yet counts against'} what it adds."
+                    f"With no battery at all, {name} earns {whole(abs(gain))} "
+                    f"{'more' if gain > 0 else 'less'} than no storage on these hours, by bidding otherwise. "
+                    "That is not the battery's doing, and "
+                    f"{'is left out of' if gain > 0 else 'yet counts against'} what it adds."
                 )
         errors_cost = storage_value(self.perfect_foresight_no_storage, self.no_storage)
         if errors_cost and any((self.captured(name) or 0) > 1.001 for name in self.dispatch):
             found.append(
                 "A share can pass 100%. Not seeing ahead costs the farm without a battery "
-                f"{errors_cost:,.0f}, and a battery wins some of that back by covering imbalance. Foresight "
-                "makes no errors to cover, so its battery has less to do, though its profit is the highest."
+                f"{whole(errors_cost)}, and a battery wins some of that back by covering imbalance. "
+                "Foresight makes no errors to cover, so its battery has less to do, though its profit is the "
+                "highest."
             )
         return found + caveats_of(self.case)
 
     def summary(self) -> dict[str, Any]:
         """The figures as JSON values."""
-        policies = {
+        policies: dict[str, dict[str, Any]] = {
             name: {"profit": self.profit(name), "gain": self.gain(name), "captured": self.captured(name)}
             for name in self.names
         }
         for name, dispatch in self.dispatch.items():
             policies[name] |= self.usage(dispatch)
+            if streams := self.stream_gains(name):
+                policies[name]["gain_by_stream"] = streams
+                policies[name]["gain_per_mw_year"] = self.per_mw_year(self.gain(name))
             if self.own_prices:
                 policies[name]["profit_at_history_prices"] = self.resettled(dispatch)
                 policies[name]["gain_at_history_prices"] = self.resettled_gain(name)
@@ -185,20 +216,37 @@ class Backtest:
         }
 
     def write_dispatch(self, path: str | Path) -> None:
-        """A row for each hour and policy, with the level at the hour's end.
+        """A row for each step and policy, with the level at the step's end.
 
-        A step of several hours runs at constant power, so its profit and change of level are spread evenly.
+        A step of several hours has a row for each, with its profit and change of level spread evenly.
         """
-        lengths = self.step_hours
-        ends, hours = np.append(0, lengths.cumsum()), np.arange(self.hours)
-        times = format_times(self.times[0] + hours * HOUR).tolist()
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(("time", "policy", "level_mwh", "profit"))
+        prices = self._prices()
+        writer.writerow(
+            ("time", "policy", "level_mwh", "profit", *self.case.problem.dispatch_columns, *prices)
+        )
         for name, dispatch in self.dispatch.items():
-            levels = np.interp(hours + 1, ends, np.append(0.0, dispatch["level_mwh"]))
-            profits = np.repeat(dispatch["profit"] / lengths, lengths)
-            # Adding zero turns a rounded −0.0 into 0.0.
-            numbers = ((column.round(6) + 0.0).tolist() for column in (levels, profits))
-            writer.writerows(zip(times, [as_text(name)] * len(times), *numbers, strict=True))
+            times, columns = self._rows(dispatch)
+            numbers = (as_cells(column) for column in (*columns, *prices.values()))
+            writer.writerows(
+                zip(format_times(times).tolist(), [as_text(name)] * len(times), *numbers, strict=True)
+            )
         write_atomically(Path(path), text.getvalue())
+
+    def _rows(self, dispatch: Dispatch) -> tuple[Array, list[Array]]:
+        if self.trading.replay.hours is not None:
+            return self.times, [
+                dispatch[each] for each in ("level_mwh", "profit", *self.case.problem.dispatch_columns)
+            ]
+        lengths = self.step_hours
+        hours = np.arange(self.hours)
+        levels = np.interp(hours + 1, np.append(0, lengths.cumsum()), np.append(0.0, dispatch["level_mwh"]))
+        return self.times[0] + hours * HOUR, [levels, np.repeat(dispatch["profit"] / lengths, lengths)]
+
+    def _prices(self) -> dict[str, Array]:
+        """The history's own, where the file has the flows that they settle."""
+        history = self.trading.history
+        steps = (self.times - history.start) // history.step
+        names = history.columns if self.case.problem.dispatch_columns else ()
+        return {name: history[name][steps] for name in names if name.endswith("_price")}

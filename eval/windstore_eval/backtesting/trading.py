@@ -26,10 +26,11 @@ from windstore_env.case import Case, Trading
 from windstore_env.core.errors import InputError, WindstoreWarning, warn
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
+from windstore_env.core.rollout import OneEpisode
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR
-from windstore_eval.backtesting.replaying import RecordedEpisodes, same_actions
+from windstore_eval.backtesting.replaying import RecordedEpisode, same_actions
 from windstore_eval.backtesting.result import Backtest, Dispatch
 from windstore_eval.notes.tracks import track_notes, track_of
 from windstore_eval.scoring.doubts import seen_hours
@@ -104,7 +105,7 @@ def backtest(
     foresight, bare_foresight = foresight_on(case.problem, trading.replay.scenario)
     without_battery = {}
     # Unless `no-storage` already earns the bound, another way to bid may beat it on these hours.
-    if storage_value(bare_foresight, no_storage):
+    if storage_value(bare_foresight, no_storage) and not case.problem.acts_only_by_battery:
         bare = [(Case(each.problem.without_storage(), each.trading), steps) for each, steps in stretches]
         for name, method in chosen.items():
             if method in methods and method != NO_STORAGE:
@@ -117,11 +118,14 @@ def backtest(
             if replayed["profit"].sum() > no_storage:
                 without_battery[name] = replayed
 
+    def timed(dispatch: Dispatch) -> Dispatch:
+        return {name: values[trading.replay.timed] for name, values in dispatch.items()}
+
     return Backtest(
         case,
         names=tuple(chosen),
-        dispatch={name: by_name[name] for name in chosen if name in by_name},
-        no_storage_dispatch=by_method[NO_STORAGE],
+        dispatch={name: timed(by_name[name]) for name in chosen if name in by_name},
+        no_storage_dispatch=timed(by_method[NO_STORAGE]),
         dispatch_without_battery=without_battery,
         perfect_foresight=foresight,
         perfect_foresight_no_storage=bare_foresight,
@@ -181,7 +185,7 @@ def _traded(stretches: Iterable[_Leg], advance: Callable[[int], None] | None = N
     state = None
     parts = []
     for problem, policy, scenario, steps in stretches:
-        episode = RecordedEpisodes(problem, scenario, state)
+        episode = (OneEpisode if problem.acts_only_by_battery else RecordedEpisode)(problem, scenario, state)
         parts.append(episode.dispatch(policy, steps))
         state = episode.state
         if advance:
@@ -220,7 +224,9 @@ def _stretches(case: Case, refit_days: int) -> Iterator[tuple[Case, int]]:
         following = refitted(start)
         # A market's day may begin later than `start`, after a clock change.
         steps = int(np.searchsorted(times, trading_of(following).replay.times[0])) - traded
-        yield stretch, steps
+        # None, where a gap covers the whole stretch.
+        if steps:
+            yield stretch, steps
         stretch, traded = following, traded + steps
     yield stretch, len(times) - traded
 

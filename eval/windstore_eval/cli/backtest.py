@@ -30,6 +30,8 @@ def command(
     history: options.History,
     env: Market = None,
     trade_from: options.TradeFrom = None,
+    trade_to: options.TradeTo = None,
+    gaps: options.Gaps = None,
     policy: options.Policies = None,
     more_policies: options.MorePolicies = None,
     refit_days: RefitDays = None,
@@ -39,6 +41,7 @@ def command(
     overwrite: options.ReplaceResult = False,
     settings: options.Settings = None,
     model: options.Model = None,
+    currency: options.Currency = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Trade a history without seeing ahead, fitting anew as time passes.
@@ -58,14 +61,15 @@ def command(
     from windstore_eval.report.history import headline, profit_table, sections
     from windstore_eval.result_folder import DISPATCH
 
+    label = options.label_money(context, currency)
     folder = held_folder(context, out, "backtest", overwrite)
-    case = options.case_from(market_of(env, model), settings, model, history, trade_from)
+    case = options.case_from(market_of(env, model), settings, model, history, trade_from, trade_to, gaps)
     named = with_imports([*(policy or ()), *(more_policies or ())], case) or None
     with progress_bars() as show:
         days = REFIT_DAYS if refit_days is None else refit_days
         result = backtest(named, case, refit_days=days, progress=partial(show, "Trading"))
     findings = Findings(
-        result.summary(), headline(result), profit_table(result), sections(result) if out else ()
+        result.summary() | label, headline(result), profit_table(result), sections(result) if out else ()
     )
     if folder is not None:
         folder.add(DISPATCH, result.write_dispatch)

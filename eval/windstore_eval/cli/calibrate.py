@@ -20,6 +20,7 @@ def command(
         str | None,
         Option("--before", metavar="DATE", help="Fit only to the hours before DATE (UTC). Default: to all."),
     ] = None,
+    gaps: options.Gaps = None,
     settings: options.Settings = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -40,7 +41,9 @@ def command(
         raise InputError(f"-o {out} would overwrite the history: choose another name, such as model.json.")
     context.with_resource(claimed_files(out, report))
     check_beside_result(out, report)
-    fit = calibrate(env, history, options.parse_settings(settings), before)
+    fit = calibrate(
+        env, history, options.with_gaps(env, options.parse_settings(settings), gaps, history), before
+    )
     last = provenance({"Command": options.typed_command()}, {"The fitted parameters": fit.problem})
     paths: dict[str, str | None] = {"model": None, "report": None}
     try:

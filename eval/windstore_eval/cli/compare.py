@@ -13,6 +13,8 @@ def command(
     env: Annotated[str, Argument(metavar="[ENV]", help="An environment id. See: windstore list")] = "WST-v0",
     history: options.HistoryFile = None,
     trade_from: options.TradeFrom = None,
+    trade_to: options.TradeTo = None,
+    gaps: options.Gaps = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the report and the runs. Default: a new one in runs/.")
     ] = None,
@@ -41,7 +43,7 @@ def command(
     # Claimed first, as fitting a history can take long.
     path = out or Path("runs", env_id_of(problem_class(env)()))
     folder = context.with_resource(result_folder(path, "compare", overwrite, new=out is None))
-    case = options.case_from(env, settings, model, history, trade_from)
+    case = options.case_from(env, settings, model, history, trade_from, trade_to, gaps)
     plan = Plan(
         case=case,
         out=folder.path,

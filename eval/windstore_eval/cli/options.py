@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 if TYPE_CHECKING:
     from windstore_env.case import Case
@@ -38,6 +38,19 @@ HistoryFile = Annotated[Path | None, Option("--history", metavar="FILE", help="R
 TradeFrom = Annotated[
     str | None,
     Option("--from", metavar="DATE", help="Fit before DATE (UTC) and trade from it on. Default: half way."),
+]
+TradeTo = Annotated[str | None, Option("--to", metavar="DATE", help="End the history before DATE (UTC).")]
+Gaps = Annotated[
+    str | None,
+    Option(
+        "--gaps",
+        metavar="refuse|skip",
+        help="HybridPlant-v0 can idle through days with a long gap. Default: refuse.",
+    ),
+]
+Currency = Annotated[
+    str | None,
+    Option("--currency", metavar="SIGN", help="Label money so, as € or EUR. Nothing is converted."),
 ]
 Episodes = Annotated[
     int | None, Option("--episodes", metavar="N", help="Scenarios to score on, from 2 to 1,000,000.")
@@ -79,14 +92,47 @@ def case_from(
     model: Path | None = None,
     history: Path | None = None,
     trade_from: str | None = None,
+    trade_to: str | None = None,
+    gaps: str | None = None,
 ) -> "Case":
     from windstore_env.case import build_case
 
-    given = parse_settings(settings)
-    # These three are keyword arguments of `gymnasium.make` too.
-    sources = {"model": model, "history": history, "trade_from": trade_from}
+    given = with_gaps(env, parse_settings(settings), gaps, history)
+    # These are keyword arguments of `gymnasium.make` too.
+    sources = {"model": model, "history": history, "trade_from": trade_from, "trade_to": trade_to}
     named = {name: given.pop(name, value) for name, value in sources.items()}
     return build_case(env, given, **{name: str(value) for name, value in named.items() if value is not None})
+
+
+def with_gaps(env: str, settings: dict[str, Any], gaps: str | None, history: Path | None) -> dict[str, Any]:
+    """The settings, with the one that `--gaps` stands for."""
+    from windstore_env.core.errors import InputError, unknown_name
+    from windstore_env.registry import problem_class
+
+    if gaps is None:
+        return settings
+    if gaps not in ("refuse", "skip"):
+        raise unknown_name("value of --gaps", gaps, ("refuse", "skip"))
+    if history is None and "history" not in settings:
+        raise InputError("--gaps needs a history: give one, or leave it out.")
+    if settings.get("gaps", gaps) != gaps:
+        raise InputError("Give the rule for gaps once: by --gaps or by --set gaps.")
+    if "gaps" in problem_class(env).model_fields:
+        return settings | {"gaps": gaps}
+    if gaps == "skip":
+        raise InputError(
+            f"{env} cannot idle through a gap: cut the history to one side of it, or use HybridPlant-v0."
+        )
+    return settings
+
+
+def label_money(context: Context, sign: str | None) -> dict[str, str]:
+    """For the rest of the command. Gives what that adds to its JSON."""
+    from windstore_env.core.currency import checked_sign, labelled
+
+    sign = checked_sign(sign)
+    context.with_resource(labelled(sign))
+    return {"currency": sign} if sign else {}
 
 
 def one_value_each(arguments: Sequence[str]) -> list[str]:

@@ -27,10 +27,12 @@ def command(
     env: Market = None,
     history: options.HistoryFile = None,
     trade_from: options.TradeFrom = None,
+    trade_to: options.TradeTo = None,
+    gaps: options.Gaps = None,
     energy: Annotated[list[str] | None, _list("MWH", "Energies. Default: five, scaled to the farm.")] = None,
     power: Annotated[list[str] | None, _list("MW", "Powers, each tried with every energy.")] = None,
     hours: Annotated[list[str] | None, _list("H", "Hours to fill, in place of powers. Default: 2,4.")] = None,
-    line: Annotated[list[str] | None, _list("MW", "For WST: lines to try against its own line_mw.")] = None,
+    line: Annotated[list[str] | None, _list("MW", "Connections to try against the plant's own.")] = None,
     cost_per_mw: Annotated[float | None, _amount("The battery's cost for each MW. Default: 0.")] = None,
     line_cost: Annotated[float | None, _amount("The cost of each MW more of line. Default: 0.")] = None,
     upkeep: Annotated[
@@ -41,24 +43,36 @@ def command(
     interest: Annotated[
         float | None, _amount("The yearly interest rate, as a fraction. Default: 0.07.")
     ] = None,
+    fade: Annotated[
+        str | None,
+        Option(
+            metavar="none|lfp|RATE|FILE",
+            help="Loss of capacity: an LFP cell's, a share each year, or a table by year. Default: lfp for "
+            "HybridPlant-v0, and else none.",
+        ),
+    ] = None,
+    trend: Annotated[float | None, _amount("The gain's change each year, such as -0.05. Default: 0.")] = None,
     policy: Annotated[
         str | None, Option(metavar="M", help="The method that runs each battery. Default: the leading one.")
     ] = None,
     refit_days: RefitDays = None,
     episodes: options.Episodes = None,
     seed: options.Seed = 0,
-    out: Annotated[Path | None, Option(metavar="DIR", help="For report.html and result.json.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For the report, the cash flow, and work to go on from.")
+    ] = None,
     overwrite: options.ReplaceResult = False,
     settings: options.Settings = None,
     model: options.Model = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    currency: options.Currency = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Find the battery that pays best, on a model or a history.
 
     Every energy is tried with every power and line. Its gain over the farm with no battery is scaled to a
-    year, and gives a net present value, a payback time and a break-even cost. The best size may be none.
+    year, and gives a net present value with a range, and a rate of return. The best size may be none.
     Describe the rest of the plant with --set (see: windstore list ENV). For example:
 
     \b
@@ -71,9 +85,13 @@ def command(
     from windstore_eval.cli.output import held_folder, print_findings, progress_bars
     from windstore_eval.findings import Findings
     from windstore_eval.report import provenance
+    from windstore_eval.report.investment import answer
     from windstore_eval.report.worth import headline, sections, size_table
+    from windstore_eval.result_folder import CASH_FLOW
+    from windstore_eval.sizing.cash_flow import write_cash_flow
     from windstore_eval.sizing.search import size
 
+    label = options.label_money(context, currency)
     folder = held_folder(context, out, "size", overwrite)
     is_file = subject is not None and bool(Path(subject).suffix or Path(subject).is_file())
     if subject and (history if is_file else env):
@@ -83,11 +101,13 @@ def command(
     if wear is not None and "wear_per_mwh" in given:
         raise InputError("Give the wear once: by --wear or by --set wear_per_mwh.")
     worn = [] if wear is None else [f"wear_per_mwh={wear}"]
-    case = options.case_from(market_of(env, model), [*(settings or ()), *worn], model, history, trade_from)
+    case = options.case_from(
+        market_of(env, model), [*(settings or ()), *worn], model, history, trade_from, trade_to, gaps
+    )
     power_names = case.problem.power_settings(1.0).keys()
     power_is_open = not (power or power_names & given.keys())
     costs = {"cost_per_mwh": cost_per_mwh, "cost_per_mw": cost_per_mw, "line_cost": line_cost}
-    costs |= {"upkeep": upkeep, "lifetime": lifetime, "interest": interest}
+    costs |= {"upkeep": upkeep, "lifetime": lifetime, "interest": interest, "trend": trend}
     with progress_bars() as show:
         result = size(
             case,
@@ -103,14 +123,17 @@ def command(
             workers=workers,
             scheduler=scheduler,
             progress=partial(show, "Sizing"),
+            fade=fade,
+            folder=folder.path / "jobs" if folder else None,
         )
     findings = Findings(
-        result.summary(), headline(result), size_table(result), sections(result) if out else ()
+        result.summary() | label, headline(result), size_table(result), sections(result) if out else ()
     )
     if folder is not None:
+        folder.add(CASH_FLOW, partial(write_cash_flow, result.featured, label.get("currency")))
         used = {"Costs": result.costs, "Parameters, before each size is set": case.problem}
         last = provenance({"Command": options.typed_command(), "Seed": seed}, used)
-        findings.save(folder, case, "Battery sizes for ", last)
+        findings.save(folder, case, "Battery sizes for ", last, answer(result))
     print_findings(findings, folder, as_json, "with plots")
 
 

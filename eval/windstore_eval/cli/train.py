@@ -23,6 +23,8 @@ def command(
     model: options.Model = None,
     history: options.HistoryFile = None,
     trade_from: options.TradeFrom = None,
+    trade_to: options.TradeTo = None,
+    gaps: options.Gaps = None,
     on_history: Annotated[
         bool, Option("--on-history", help="Learn from the hours before --from, not from a model of them.")
     ] = False,
@@ -38,7 +40,7 @@ def command(
     from windstore_train import train
     from windstore_train.run_folder import TENSORBOARD, read_run
 
-    case = options.case_from(env, settings, model, history, trade_from)
+    case = options.case_from(env, settings, model, history, trade_from, trade_to, gaps)
     changes = options.parse_settings(tune) | ({} if steps is None else {"steps": steps})
     # Checked here, as a name such as `seed` would collide with the arguments of `train`.
     settings_for(case.problem, agent, changes, not untuned, raw)

@@ -88,7 +88,7 @@ def _market(case: Case) -> str:
     models = [name for name, value in values.items() if isinstance(value, Parameters | tuple)]
     if any(case.source_of(name) == "model" for name in models):
         return f"{market}, on wind and prices drawn from the saved model."
-    return f"{market}, on a paper's wind and prices wherever you did not set them, and not on your site's."
+    return f"{market}, on {problem.model_source} wherever you did not set them, and not on your site's."
 
 
 def _spelt(setting: str, value: Any) -> str:

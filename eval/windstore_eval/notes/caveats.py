@@ -3,11 +3,22 @@
 from windstore_env.case import Case, on_history
 
 
-def caveats_of(case: Case) -> list[str]:
+def caveats_of(case: Case, fades: bool = False) -> list[str]:
     trading = case.trading
     battery = case.problem.battery
     found = []
     if trading is not None:
+        if trading.history.synthetic:
+            found.append(
+                f"{trading.history.name} is synthetic: it was drawn from a model, and shows no real market."
+            )
+        if trading.replay.hours is not None:
+            history = trading.history.between(trading.first_step, len(trading.history))
+            if skipped_hours := round(history.hours - trading.replay.hours.sum(), 6):
+                found.append(
+                    f"{skipped_hours:,.6g} hours lie in days with a long gap. The plant idled through "
+                    "them, and they do not count as traded."
+                )
         if trading.settings is None:
             found.append(
                 "A saved model was used and never fitted anew. If it was fitted to any of the traded hours, "
@@ -32,5 +43,6 @@ def caveats_of(case: Case) -> list[str]:
             )
         if not battery.wear_per_mwh:
             found.append("Cycling the battery costs nothing: set wear_per_mwh to charge for it.")
-    found.append("The plant's trades move no price, and the battery keeps its capacity and never fails.")
+    keeps = "" if fades else "keeps its capacity and "
+    found.append(f"The plant's trades move no price, and the battery {keeps}never fails.")
     return found

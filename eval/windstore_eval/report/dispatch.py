@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from windstore_env.core.currency import with_unit
 from windstore_env.core.ops import Array
 from windstore_env.core.problem import Problem
 from windstore_eval.report.figures import new_figure
@@ -14,6 +15,9 @@ _FEWEST_STEPS, _MOST_STEPS = 28, 400
 
 
 def steps_shown(problem: Problem) -> int:
+    if problem.streams:
+        # A week, in which bids and reserves show their pattern.
+        return round(7 * 24 / problem.step_hours)
     return int(np.clip(_HOURS_SHOWN / problem.step_hours, _FEWEST_STEPS, _MOST_STEPS))
 
 
@@ -32,7 +36,9 @@ def dispatch_chart(problem: Problem, records: Mapping[str, Mapping[str, Array]],
         drawn = [
             axis.stairs(np.ravel(values), edges, baseline=None, linewidth=1.3) for values in lines.values()
         ]
-        axis.set_ylabel(panel.label, fontsize=9)
+        axis.set_ylabel(
+            with_unit(panel.label) if panel.label.startswith("Price") else panel.label, fontsize=9
+        )
         axis.legend(drawn, list(lines), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     axes[-1, 0].set(xlabel="Hours", xlim=edges[[0, -1]])
     return Chart(figure, f"{caption} The flows are those of {leader}; the battery level is each policy's.")

@@ -6,6 +6,8 @@ import io
 import re
 from typing import TYPE_CHECKING, Any
 
+from windstore_env.core.currency import with_unit
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -31,6 +33,18 @@ def new_figure(
         axis.tick_params(labelsize=9)
         axis.title.set_fontsize(10)
     return figure, axes
+
+
+def money_axis(axis: Any, label: str) -> None:
+    axis.set_ylabel(with_unit(label))
+    axis.yaxis.set_major_formatter("{x:,.0f}")
+
+
+def date_axis(axis: Any) -> None:
+    """Short labels, however long the period."""
+    from matplotlib.dates import ConciseDateFormatter
+
+    axis.xaxis.set_major_formatter(ConciseDateFormatter(axis.xaxis.get_major_locator()))
 
 
 def percent_tick(fraction: float, _: int) -> str:

@@ -16,7 +16,7 @@ _PROBABILITIES = np.linspace(0.005, 0.995, 199)
 def headline(fit: Calibration) -> str:
     first, last = format_times(fit.history.times[[0, -1]])
     return (
-        f"{env_id_of(fit.problem)} is fitted to the {len(fit.history):,} hours of {fit.history.name} from "
+        f"{env_id_of(fit.problem)} is fitted to the {fit.history.hours:,} hours of {fit.history.name} from "
         f"{first} to {last}."
     )
 

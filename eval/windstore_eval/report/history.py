@@ -5,8 +5,9 @@ import numpy as np
 from windstore_env.core.statistics import storage_value
 from windstore_env.history.times import HOUR, format_times
 from windstore_eval.backtesting.result import Backtest, Dispatch
+from windstore_eval.report import streams
 from windstore_eval.report.dispatch import dispatch_chart, steps_shown
-from windstore_eval.report.figures import COLOURS, new_figure
+from windstore_eval.report.figures import COLOURS, money_axis, new_figure
 from windstore_eval.report.parts import Chart, Section, Table, money, percent
 from windstore_eval.sizing.sizes import Size
 
@@ -39,7 +40,7 @@ def headline(result: Backtest) -> str:
             f" The trading price is a stand-in: at the history's own {result.own_prices}, the same trades "
             f"add {money(result.resettled_gain(best))} to {money(result.resettled(result.baseline(best)))}."
         )
-    return said
+    return f"{streams.earnings_sentence(result, best)} {said}" if streams.splits_its_gain(result) else said
 
 
 def _share(result: Backtest, name: str) -> str:
@@ -104,7 +105,13 @@ def sections(result: Backtest) -> list[Section]:
         Section("Profit and use of the battery", profit_table(result), _method(result)),
         Section("What to bear in mind", *result.caveats[len(result.assumptions) :]),
     ]
-    return [*found, _by_month(result), _some_days(result)] if result.dispatch else found
+    if not result.dispatch:
+        return found
+    if not streams.splits_its_gain(result):
+        return [*found, _by_month(result), _some_days(result)]
+    names = list(_best_first(result))
+    earnings, cycles = streams.earnings_section(result, names), streams.cycles_section(result, names)
+    return [earnings, _by_month(result), cycles, _some_days(result), *found]
 
 
 def _method(result: Backtest) -> str:
@@ -130,7 +137,8 @@ def _best_first(result: Backtest) -> dict[str, Dispatch]:
 
 
 def _by_month(result: Backtest) -> Section:
-    months, members = np.unique(result.times.astype("datetime64[M]"), return_inverse=True)
+    dates = result.calendar.local(result.times).day
+    months, members = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
     best_first = _best_first(result)
     columns = {_WITHOUT: result.no_storage_dispatch}
     for name, dispatch in best_first.items():
@@ -153,18 +161,17 @@ def _by_month(result: Backtest) -> Section:
         running.plot(days[:: max(len(days) // 1000, 1)], gain[:: max(len(days) // 1000, 1)], color=colour)
     every = -(-len(months) // 12)
     by_month.set_xticks(range(0, len(months), every), labels[::every], fontsize=8)
-    by_month.set_ylabel("Added in the month")
+    money_axis(by_month, "Added in the month")
     figure.legend(drawn, list(best_first), loc="outside upper center", ncols=4, fontsize=9, frameon=False)
-    running.set(xlabel="Days traded", ylabel="Added so far")
-    for axis in (by_month, running):
-        axis.yaxis.set_major_formatter("{x:,.0f}")
+    running.set_xlabel("Days traded")
+    money_axis(running, "Added so far")
 
     hours = np.bincount(members, result.step_hours)
     rows = [
         (label, f"{hours[month]:,.0f}", *(money(each[month]) for each in profits))
         for month, label in enumerate(labels)
     ]
-    table = Table(("Month (UTC)", "Hours", *columns), rows)
+    table = Table((f"Month ({result.calendar.timezone})", "Hours", *columns), rows)
     caption = "Each policy's profit less the one without storage that it is measured from."
     return Section("Profit by month", Chart(figure, caption), table)
 
@@ -181,4 +188,5 @@ def _some_days(result: Backtest) -> Section:
         for name, dispatch in _best_first(result).items()
     }
     caption = f"From {format_times(result.times[first])}, a stretch in which {best} adds its median amount."
-    return Section("Dispatch", dispatch_chart(problem, records, caption))
+    title = "Bids against delivery" if problem.streams else "Dispatch"
+    return Section(title, dispatch_chart(problem, records, caption))

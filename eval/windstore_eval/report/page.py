@@ -11,9 +11,17 @@ from windstore_eval.report.parts import Chart, Section, Table
 
 
 def write_report(
-    path: Path, title: str, headline: str, sections: Sequence[Section], assumptions: Sequence[str] = ()
+    path: Path,
+    title: str,
+    headline: str,
+    sections: Sequence[Section],
+    assumptions: Sequence[str] = (),
+    answer: Section | None = None,
 ) -> None:
-    """`headline` is the answer, in a sentence or two. The `assumptions` behind it come first."""
+    """`headline` is the answer, in a sentence or two. The `assumptions` behind it come first.
+
+    With an `answer` in figures, that and the headline lie beside the assumptions, so one screen shows all.
+    """
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -23,7 +31,7 @@ def write_report(
     environment.tests["chart"] = lambda part: isinstance(part, Chart)
     source = (resources.files("windstore_eval.report") / "page.html").read_text(encoding="utf-8")
     page = environment.from_string(source).render(
-        title=title, headline=headline, sections=sections, assumptions=assumptions
+        title=title, headline=headline, sections=sections, assumptions=assumptions, answer=answer
     )
     # A file name that is not valid Unicode must not cost the whole report.
     write_atomically(path, page.encode(errors="replace"))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from windstore_env.core.currency import signed, unsigned
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -20,7 +22,11 @@ class Table:
     folded_as: str = ""
 
     def is_numeric(self, column: int) -> bool:
-        cells = [str(row[column]).lstrip("+-−<>≤≥ ") for row in self.rows if row[column] not in ("", "n/a")]
+        cells = [
+            unsigned(str(row[column])).lstrip("+-−<>≤≥ ")
+            for row in self.rows
+            if row[column] not in ("", "n/a")
+        ]
         return column > 0 and all(cell[:1].isdigit() and len(cell) < 32 for cell in cells)
 
 
@@ -41,7 +47,7 @@ def money(amount: float | None, half_width: float | None = None) -> str:
     if amount is None:
         return "n/a"
     digits = 0 if abs(amount) >= 10_000 else 2
-    return f"{amount:z,.{digits}f}" + (f" ± {half_width:,.{digits}f}" if half_width else "")
+    return signed(f"{amount:z,.{digits}f}") + (f" ± {half_width:,.{digits}f}" if half_width else "")
 
 
 def percent(fraction: float | None, half_width: float | None = None) -> str:

@@ -1,9 +1,11 @@
 """A sizing in words, as a table and as charts."""
 
 from windstore_eval.notes.assumptions import listed
-from windstore_eval.report.figures import COLOURS, new_figure
-from windstore_eval.report.parts import Chart, Section, Table, money
-from windstore_eval.sizing.result import Sizing, Tried
+from windstore_eval.report import investment
+from windstore_eval.report.figures import COLOURS, money_axis, new_figure
+from windstore_eval.report.parts import Chart, Section, Table, money, percent
+from windstore_eval.sizing.result import Sizing
+from windstore_eval.sizing.tried import Tried
 
 
 def headline(result: Sizing) -> str:
@@ -32,6 +34,8 @@ def _about_the_best(result: Sizing, best: Tried) -> list[str]:
         f"{money(best.policy.npv, best.npv_half_width)}"
         + (f" and a payback of {payback:.1f} years." if payback else ".")
     ]
+    if best.policy.irr is not None:
+        said.append(f"Its rate of return is {percent(best.policy.irr)}.")
     for line_alone in result.tried:
         if best.size.energy_mwh and line_alone.size == (0, 0, best.size.line_mw):
             said.append(
@@ -69,6 +73,8 @@ def size_table(result: Sizing) -> Table:
             found["Upkeep a year"] = money(result.costs.upkeep * battery_cost)
         found |= {
             "NPV": money(each.policy.npv, each.npv_half_width),
+            **({"NPV at P90": money(each.npv_p90)} if each.gains.gain_by_year else {}),
+            "Rate of return": percent(each.policy.irr),
             "Payback (years)": _payback(each),
             "Break-even per MWh": money(each.policy.break_even_per_mwh),
             "Cycles a year": f"{each.gains.cycles:,.0f}",
@@ -117,15 +123,21 @@ def sections(result: Sizing) -> list[Section]:
         if result.case.trading
         else "They are estimates on common scenarios of the model; ± is a 95% interval."
     )
+    worked = f"That is {costs.annuity_factor:.6g} times a year's gain after upkeep, less the investment."
+    if result.fade.fades or costs.trend:
+        worked = "Gains are a new battery's, and the NPV follows them through fade and the trend."
     method = (
         f"Gains are over the farm as it stands, after wear and before upkeep. {source} NPV is the net "
-        f"present value over {costs.lifetime:g} years at {costs.interest:.1%}. That is "
-        f"{costs.annuity_factor:.6g} times a year's gain after upkeep, less the investment. Payback is "
+        f"present value over {costs.lifetime:g} years at {costs.interest:.1%}. {worked} Payback is "
         "undiscounted, and n/a if it never comes. Break-even is the battery's whole cost, power included, "
         "per MWh of capacity at which it just pays for itself on that line. Foresight knows all wind and "
         "prices in advance, with the battery and without it."
     )
     found = [
+        *investment.value_map(result),
+        *investment.sources(result),
+        investment.cash_flow_section(result),
+        investment.movers_section(result),
         Section("What each size is worth", _chart(result), size_table(result), method),
         Section("What to bear in mind", *result.caveats[len(result.assumptions) :]),
     ]
@@ -158,8 +170,8 @@ def _chart(result: Sizing) -> Chart:
         top = max(max(each.policy.npv, each.foresight.npv) for each in result.tried)
         npv.set_ylim(max(npv.get_ylim()[0], -2 * top), 1.15 * top)
     for axis, label in ((gain, "Gain a year"), (npv, "Net present value")):
-        axis.set(xlabel="Energy (MWh)", ylabel=label)
-        axis.yaxis.set_major_formatter("{x:,.0f}")
+        axis.set_xlabel("Energy (MWh)")
+        money_axis(axis, label)
     figure.legend(loc="outside upper center", ncols=min(len(curves), 4), fontsize=9, frameon=False)
     return Chart(figure, f"Solid: {result.policy}. Dashed: perfect foresight. The star is the best size.")
 

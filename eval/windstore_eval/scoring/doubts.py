@@ -110,7 +110,7 @@ def seen_hours(name: str, policy: Any, trading: Trading) -> Iterator[str]:
         history = learned.history.name
         start = learned.replay.times[0]
         end = learned.history.times[-1] + learned.history.step
-    times = trading.replay.times
+    times = trading.replay.times[trading.replay.timed]
     seen = times[(start <= times) & (times < end)]
     if len(seen):
         yield (

@@ -11,7 +11,9 @@ _NEGLIGIBLE_WEIGHT = 1e-4
 
 def cut_caveats(problems: Iterable[Problem]) -> list[str]:
     """A sentence on the problem whose episodes leave out the most, unless that is next to nothing."""
-    weights = {each: each.discount**each.steps for each in problems if not each.finite_horizon}
+    # A problem without this setting has no value but that of its episodes.
+    cut = (each for each in problems if hasattr(each, "episode_steps"))
+    weights = {each: each.discount**each.steps for each in cut}
     if max(weights.values(), default=0.0) <= _NEGLIGIBLE_WEIGHT:
         return []
     worst = max(weights, key=weights.__getitem__)

@@ -127,7 +127,7 @@ class _Tape:
             self._scenarios = scenarios.repeated(self.width)
         else:
             filled = np.arange(first, first + self.width).clip(max=scenarios.count - 1)
-            self._scenarios = Scenarios({name: each[:, filled] for name, each in scenarios.channels.items()})
+            self._scenarios = scenarios.some(filled)
         self.rewind()
 
     def rewind(self) -> None:
@@ -220,7 +220,7 @@ def _taping(kind: type) -> type:
 
 
 def _some(scenarios: Scenarios, first: int, count: int) -> Scenarios:
-    return Scenarios({name: values[:, first : first + count] for name, values in scenarios.channels.items()})
+    return scenarios.some(slice(first, first + count))
 
 
 def _batch_of_one(observation: Any) -> Any:

@@ -15,16 +15,19 @@ import numpy as np
 
 from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve, solve_once
 from windstore_env.case import Case
+from windstore_env.core.currency import ANY_SIGN, labelled
 from windstore_env.core.errors import InputError, WindstoreWarning
 from windstore_env.core.problem import scenario_batches
 from windstore_env.core.rollout import Episodes
 from windstore_env.core.statistics import interval_half_width, mean_of, storage_value
+from windstore_env.history.times import HOURS_A_YEAR
 from windstore_eval.backtesting.result import Dispatch
 from windstore_eval.backtesting.trading import backtest
 from windstore_eval.notes.assumptions import Assumed, assumed_in, steps_at_limits, terms_of
 from windstore_eval.scoring.evaluation import affordable_episodes
 from windstore_eval.scoring.policies import can_act
-from windstore_eval.sizing.months import HOURS_A_YEAR, yearly
+from windstore_eval.sizing.months import yearly
+from windstore_eval.sizing.weeks import P90_DEVIATIONS, by_week, yearly_deviation
 from windstore_train.jobs import report_progress
 
 
@@ -45,6 +48,10 @@ class Gains(NamedTuple):
     hours_by_year: Mapping[str, int] = {}
     # The gain of the same trades at the history's own prices, where they were made at a stand-in.
     resettled: float | None = None
+    # On a history: each week's hours, and its gain.
+    week_hours: Sequence[float] = ()
+    week_gains: Sequence[float] = ()
+    gain_by_stream: Mapping[str, float] = {}
 
     @classmethod
     def of(cls, values: Sequence[Any]) -> "Gains":
@@ -57,11 +64,18 @@ class Gains(NamedTuple):
         return max(-self.without_battery, 0.0)
 
     @property
+    def p90(self) -> float | None:
+        """The gain that nine years in ten exceed. None on a model, and on a history of one week."""
+        deviation = yearly_deviation(self.week_hours, self.week_gains, self.gain_by_year)
+        return None if deviation is None else self.policy - P90_DEVIATIONS * deviation
+
+    @property
     def half_width(self) -> float | None:
         """Half the 95% interval of `policy`."""
         return None if self.stderr is None else interval_half_width(self.stderr, self.samples)
 
 
+@labelled(ANY_SIGN)
 def gains_on_history(case: Case, changes: dict[str, Any], method: str, refit_days: int) -> Gains:
     with warnings.catch_warnings():
         # The caller heard these doubts about the history when the case was built.
@@ -77,7 +91,9 @@ def gains_on_history(case: Case, changes: dict[str, Any], method: str, refit_day
         standing = backtest([], bare, refit_days=refit_days)
     # The battery's gain is measured on its own line, and a change of line adds its part.
     line_gains = result.no_storage_dispatch["profit"] - standing.no_storage_dispatch["profit"]
-    gain = yearly(result.times, result.step_hours, result.step_gains(method) + line_gains)
+    step_gains = result.step_gains(method) + line_gains
+    gain = yearly(result.calendar.local(result.times).day, result.step_hours, step_gains)
+    week_hours, week_gains = by_week(result.step_hours, step_gains)
     years = result.hours / HOURS_A_YEAR
     assumed = result.assumed
     if _sets_the_line(case, changes):
@@ -99,15 +115,24 @@ def gains_on_history(case: Case, changes: dict[str, Any], method: str, refit_day
         gain_by_year=gain.gain_by_year,
         hours_by_year=gain.hours_by_year,
         resettled=resettled,
+        week_hours=week_hours,
+        week_gains=week_gains,
+        gain_by_stream={
+            stream: (result.dispatch[method][entry] - standing.no_storage_dispatch[entry]).sum() / years
+            for stream, entry in sized.problem.streams.items()
+        },
     )
 
 
+@labelled(ANY_SIGN)
 def gains_on_model(
     case: Case, changes: dict[str, Any], method: str, episodes: int | None, seed: int
 ) -> Gains:
     sized = case.replace(**changes)
     problem = sized.problem
-    standing = case.problem.without_storage()
+    # Its scenarios are those of the plant that is tried, which show no prices of reserves that are not sold.
+    unsold = {name: changes[name] for name in case.problem.settings_without_reserves.keys() & changes.keys()}
+    standing = case.problem.replace(**unsold).without_storage()
     policy = solve_once(problem, method)
     if not can_act(policy):
         raise InputError(f"{method} is a bound: choose a policy.")
@@ -128,11 +153,11 @@ def gains_on_model(
         bound = foresight_without.profits(scenarios, 1.0)
         bare = no_storage
         # Unless `no-storage` already earns the bound, another way to bid may beat it once undiscounted.
-        if storage_value(bound.sum(), no_storage.sum()):
+        if storage_value(bound.sum(), no_storage.sum()) and not problem.acts_only_by_battery:
             bare = solve(standing, method).profits(scenarios, 1.0)
         gained = record["profit"].sum(axis=0) - played.undelivered_cash(1.0) - no_storage
         batches.append([gained, bare - no_storage, foresight.profits(scenarios, 1.0) - bound])
-    hours = problem.steps * problem.step_hours
+    hours = len(np.arange(problem.steps)[problem.timed(scenarios)]) * problem.step_hours
     years = hours / HOURS_A_YEAR
     gains, leads, foreseen = np.concatenate(batches, axis=1) / years
     gain = mean_of(gains - leads if leads.mean() > 0 else gains)

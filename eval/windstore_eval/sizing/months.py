@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_env.core.ops import Array
+from windstore_env.history.times import HOURS_A_YEAR
 
-HOURS_A_YEAR = 8766.0
 # A few hours that spill into another month or year are no sample of it.
 _LEAST_HOURS = 14 * 24
 
@@ -20,14 +20,14 @@ class Yearly(NamedTuple):
     # None with a single month.
     stderr: float | None
     months: int
-    # By calendar year in UTC: its gain scaled to a whole year, and the hours behind that.
+    # By calendar year: its gain scaled to a whole year, and the hours behind that.
     gain_by_year: dict[str, float]
     hours_by_year: dict[str, int]
 
 
-def yearly(times: Array, step_hours: Array, gains: Array) -> Yearly:
+def yearly(dates: Array, step_hours: Array, gains: Array) -> Yearly:
     """Each argument has an entry for each step. A short first or last month joins its neighbour."""
-    months, members = np.unique(times.astype("datetime64[M]"), return_inverse=True)
+    months, members = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
     long_enough = np.flatnonzero(np.bincount(members, step_hours) >= _LEAST_HOURS)
     first, last = long_enough[[0, -1]] if len(long_enough) else (0, 0)
     members = members.clip(first, last) - first

@@ -2,63 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from windstore_env.case import Case, on_history
-from windstore_env.core.terms import number, share
+from windstore_env.core.currency import filled_in, whole
+from windstore_env.core.terms import number, priced, share
 from windstore_env.registry import env_id_of
 from windstore_eval.notes.assumptions import Assumed, listed, opening
 from windstore_eval.notes.caveats import caveats_of
-from windstore_eval.sizing.economics import Costs, Worth
+from windstore_eval.sizing.economics import Costs, Venture
 from windstore_eval.sizing.edges import edge_notes, edges_of
-from windstore_eval.sizing.gains import Gains
-from windstore_eval.sizing.sizes import Size
-
-
-class Tried(NamedTuple):
-    size: Size
-    gains: Gains
-    investment: float
-    policy: Worth
-    foresight: Worth
-    costs: Costs
-
-    @property
-    def npv_half_width(self) -> float | None:
-        half_width = self.gains.half_width
-        return None if half_width is None else self.costs.annuity_factor * half_width
-
-    @property
-    def sign_is_unsettled(self) -> bool:
-        return abs(self.policy.npv) < (self.npv_half_width or 0.0)
-
-    @property
-    def pays_back_too_late(self) -> bool:
-        return (self.policy.payback_years or 0.0) > self.costs.lifetime
-
-    def npv_at(self, gain_per_year: float) -> float:
-        """The net present value if every year brought this gain instead."""
-        return self.policy.npv + self.costs.annuity_factor * (gain_per_year - self.gains.policy)
-
-    def summary(self) -> dict[str, Any]:
-        gains = self.gains
-        figures = {
-            **self.size._asdict(),
-            "investment": self.investment,
-            **self.policy._asdict(),
-            "payback_beyond_lifetime": self.pays_back_too_late,
-            "gain_stderr": gains.stderr,
-            "gain_interval": _interval(gains.policy, gains.half_width),
-            "npv_interval": _interval(self.policy.npv, self.npv_half_width),
-            "cycles_per_year": gains.cycles,
-            "perfect_foresight": self.foresight._asdict(),
-        }
-        if gains.gain_by_year:
-            figures["gain_by_year"] = dict(gains.gain_by_year)
-        if gains.resettled is not None:
-            figures["gain_at_history_prices"] = gains.resettled
-            figures["npv_at_history_prices"] = self.npv_at(gains.resettled)
-        return figures
+from windstore_eval.sizing.fade import Fade
+from windstore_eval.sizing.movers import Mover, movers_of
+from windstore_eval.sizing.sureness import about_the_period, rivals_of
+from windstore_eval.sizing.tried import Tried
 
 
 @dataclass(frozen=True)
@@ -69,8 +27,10 @@ class Sizing:
     tried: tuple[Tried, ...]
     # The battery's settings that each size replaces.
     varied: frozenset[str] = frozenset()
-    # Which of "energy", "power" and the fields of `Costs` the user left out.
+    # Which of "energy", "power", "fade" and the fields of `Costs` the user left out.
     defaults: frozenset[str] = frozenset()
+    # The featured size, if it sold no reserves. None where the plant sells none anyway.
+    without_reserves: Venture | None = None
 
     @property
     def best(self) -> Tried | None:
@@ -101,6 +61,19 @@ class Sizing:
     def featured(self) -> Tried:
         """The size that the sentences are about."""
         return self.best or self.nearest or self.tried[-1]
+
+    @property
+    def fade(self) -> Fade:
+        return self.tried[0].venture.fade
+
+    @cached_property
+    def rivals(self) -> list[Tried] | None:
+        """The sizes that cannot be told from the answer. None on a model, or with under four weeks."""
+        return rivals_of(self.best, self.tried)
+
+    @property
+    def movers(self) -> list[Mover]:
+        return movers_of(self.featured, self.without_reserves)
 
     @property
     def edges(self) -> dict[str, str]:
@@ -162,20 +135,22 @@ class Sizing:
             warning = warned.warning
             if warning and any(other.warning != warning for _, other in by_size):
                 warning += f" That count is for {self.name(tried)}."
-            found.append(term._replace(text=text, warning=warning))
+            found.append(term._replace(text=filled_in(text), warning=filled_in(warning)))
         return found
 
     def _costs(self) -> list[Assumed]:
         costs = self.costs
         phrases = {
-            "cost_per_mwh": f"a cost of {number(costs.cost_per_mwh)} per MWh",
-            "cost_per_mw": f"a cost of {number(costs.cost_per_mw)} per MW",
+            "cost_per_mwh": f"a cost of {priced(costs.cost_per_mwh)} per MWh",
+            "cost_per_mw": f"a cost of {priced(costs.cost_per_mw)} per MW",
             "upkeep": f"yearly upkeep of {share(costs.upkeep)}",
             "lifetime": f"a lifetime of {costs.lifetime:g} years",
             "interest": f"interest of {share(costs.interest)}",
+            "fade": self.fade.phrase,
+            "trend": f"a yearly change in the gain of {share(costs.trend)}",
         }
         if self.lines_vary:
-            phrases["line_cost"] = f"a cost of {number(costs.line_cost)} per MW of line"
+            phrases["line_cost"] = f"a cost of {priced(costs.line_cost)} per MW of line"
         return [self._option(name, f"{text} (--{name.replace('_', '-')})") for name, text in phrases.items()]
 
     def _option(self, name: str, text: str) -> Assumed:
@@ -186,7 +161,7 @@ class Sizing:
         largest_mwh = max(each.size.energy_mwh for each in self.tried)
         largest = Case(self.case.problem.replace(storage_mwh=largest_mwh), self.case.trading)
         own = [*self._about_the_grid(), *self._about_the_year(), *self._about_the_gains()]
-        return [*self.assumptions, *own, *caveats_of(largest)]
+        return [*self.assumptions, *own, *caveats_of(largest, self.fade.fades)]
 
     def _about_the_grid(self) -> list[str]:
         best = self.best
@@ -211,25 +186,29 @@ class Sizing:
             found.append(f"The payback of {which} is beyond the lifetime of {self.costs.lifetime:g} years.")
         return found
 
+    @property
+    def doubts(self) -> list[str]:
+        """The few sentences on how sure the answer is, for beside it."""
+        found = about_the_period(self.case, self.featured, self.name)
+        answer = "the best" if self.best else "building nothing"
+        if self.rivals:
+            names = (
+                listed(map(self.name, self.rivals)) if len(self.rivals) <= 6 else f"{len(self.rivals)} sizes"
+            )
+            found.append(f"On the same resampled weeks, {names} cannot be told from {answer}.")
+        elif self.rivals is not None and len(self.tried) > bool(self.best):
+            found.append(f"On the same resampled weeks, every other size can be told from {answer}.")
+        return found
+
     def _about_the_year(self) -> list[str]:
         problem = self.case.problem
         featured = self.featured
         gains = featured.gains
-        found = []
-        if self.case.trading is None:
+        found = self.doubts
+        if self.case.trading is None and problem.discount ** (24 / problem.step_hours) < 0.99:
             found.append(
-                f"The year is an episode of the model, {gains.hours_traded:,.0f} hours from an empty "
-                "battery, repeated. Check the answer on a history."
-            )
-            if problem.discount ** (24 / problem.step_hours) < 0.99:
-                found.append(
-                    f"At discount={problem.discount:g} the policy values tomorrow well below today, while "
-                    "these gains are undiscounted: set it nearer to 1."
-                )
-        elif gains.hours_traded < 360 * 24:
-            found.append(
-                f"Only {gains.hours_traded:,.0f} hours were traded and scaled to a year, so seasons are "
-                "missing."
+                f"At discount={problem.discount:g} the policy values tomorrow well below today, while these "
+                "gains are undiscounted: set it nearer to 1."
             )
         if gains.stderr is None:
             found.append("Under two months were traded, so no gain has an interval, and no sign is settled.")
@@ -245,26 +224,55 @@ class Sizing:
             )
         if len(gains.gain_by_year) > 1:
             years = (
-                f"{year} ({gains.hours_by_year[year]:,} hours) gives {gain:,.0f} a year and a net present "
-                f"value of {featured.npv_at(gain):,.0f}"
+                f"{year} ({gains.hours_by_year[year]:,} hours) gives {whole(gain)} a year and a net present "
+                f"value of {whole(featured.npv_at(gain))}"
                 for year, gain in gains.gain_by_year.items()
             )
             found.append(f"For {self.name(featured)}, taking each year alone: {'; '.join(years)}.")
-        return [*found, "Every year of the lifetime is taken to earn the same, before tax."]
+        if gains.p90 is not None:
+            found.append(
+                "P90 is the gain that nine years in ten exceed, if they are like those traded. Its net "
+                "present value means a poor year every year, which is far rarer than one in ten."
+            )
+        return [*found, *self._about_the_lifetime()]
+
+    def _about_the_lifetime(self) -> list[str]:
+        if not self.fade.fades and not self.costs.trend:
+            return ["Every year of the lifetime is taken to earn the same, before tax."]
+        found = ["Every year is taken to be like those traded, but for fade and the trend, before tax."]
+        venture = self.featured.venture
+        if venture.capacities[-1] < 1:
+            found.append(
+                f"{self.name(self.featured)} ends with {venture.capacities[-1]:.1%} of its energy. In its "
+                f"last year it keeps {venture.kept[-1]:.1%} of its gain, by what smaller batteries of the "
+                "same power earned."
+            )
+        if self.fade.years and self.fade.years[-1] < self.costs.lifetime:
+            found.append(
+                f"The fade table ends at year {self.fade.years[-1]:g}, and goes on as its last step did."
+            )
+        return found
 
     def _about_the_gains(self) -> list[str]:
         gains = self.featured.gains
         found = []
+        if self.without_reserves is not None:
+            worth = self.without_reserves.worth
+            found.append(
+                f"Without reserves, {self.name(self.featured)} gains {whole(worth.gain_per_year)} a year, "
+                f"for a net present value of {whole(worth.npv)}. Reserve prices fall as batteries are built: "
+                "see --trend."
+            )
         if gains.handicap >= 1:
             found.append(
-                f"With no battery at all, {self.policy} earns {gains.handicap:,.0f} a year less than no "
+                f"With no battery at all, {self.policy} earns {whole(gains.handicap)} a year less than no "
                 "storage, and that loss counts against the battery. Another policy may show it to be worth "
                 "more."
             )
         if gains.without_battery >= 1:
             found.append(
-                f"With no battery at all, {self.policy} earns {gains.without_battery:,.0f} a year more than "
-                "no storage. That is not the battery's doing, and is left out of its gain."
+                f"With no battery at all, {self.policy} earns {whole(gains.without_battery)} a year more "
+                "than no storage. That is not the battery's doing, and is left out of its gain."
             )
         if any(each.gains.policy > 1.01 * each.gains.foresight + 1e-6 for each in self.tried):
             found.append(
@@ -286,12 +294,13 @@ class Sizing:
             "best": best.summary() if best else None,
             "best_with_foresight": foreseen.summary() if foreseen else None,
             "sizes": [each.summary() for each in self.tried],
+            "fade": self.fade.phrase,
+            "as_good_as_best": self.rivals and [each.size._asdict() for each in self.rivals],
+            "featured": self.featured.size._asdict(),
+            "without_reserves": self.without_reserves and self.without_reserves.worth._asdict(),
+            "movers": [each._asdict() for each in self.movers],
             "caveats": self.caveats,
         }
-
-
-def _interval(value: float, half_width: float | None) -> list[float] | None:
-    return None if half_width is None else [value - half_width, value + half_width]
 
 
 def _values(values: Iterable[float]) -> str:

@@ -48,7 +48,7 @@ def sizes_to_try(
             f"The battery of {env_id_of(problem)} has no power limit: leave out power and hours."
         )
     if lines and own_line is None:
-        raise InputError(f"{env_id_of(problem)} has no line: leave it out, or use WST-v0.")
+        raise InputError(f"{env_id_of(problem)} has no line: leave it out, or use WST-v0 or HybridPlant-v0.")
     count = len(energies) * (len(powers or durations) or 1) * (len(lines) or 1)
     if count > MAX_SIZES:
         raise InputError(f"That makes {count:,} sizes, over the limit of {MAX_SIZES}: give fewer values.")
@@ -72,6 +72,17 @@ def sizes_to_try(
         # A size that the problem refuses should not wait for the others.
         problem.replace(**settings)
     return found
+
+
+def smaller(
+    problem: Problem, size: Size, settings: dict[str, Any], share: float
+) -> tuple[Size, dict[str, Any]]:
+    """A size with a share of its energy and all of its power, and the settings that make it."""
+    energy_mwh = share * size.energy_mwh
+    changes = settings | {"storage_mwh": energy_mwh}
+    if size.power_mw and not problem.battery.ideal:
+        changes |= problem.power_settings(max(energy_mwh / size.power_mw, problem.step_hours))
+    return size._replace(energy_mwh=energy_mwh), changes
 
 
 def usual_hours(problem: Problem) -> list[float]:

@@ -64,7 +64,7 @@ def test_tensors_take_the_same_step_as_arrays(env_id):
     episodes = Episodes(problem, problem.sample(Noise.of(0, np.arange(8))))
 
     def tensors(columns):
-        return [torch.tensor(np.broadcast_to(column, 8).copy(), dtype=torch.float64) for column in columns]
+        return [torch.tensor(column + np.zeros(8)) for column in columns]
 
     for _ in range(15):
         observed, choice = list(episodes.observe().T), list(random.uniform(-1, 1, (aids.choice_size, 8)))

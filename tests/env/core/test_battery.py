@@ -35,12 +35,13 @@ def test_all_but_the_fixed_tariffs_limit_power():
 @pytest.mark.parametrize("env_id", LIMITED)
 def test_storage_hours_means_the_same_in_every_market(env_id):
     settings = {"storage_mwh": 48, "storage_hours": 24, "charge_efficiency": 0.8, "wear_per_mwh": 3}
-    problem = gymnasium.make(f"windstore/{env_id}", **settings).unwrapped.problem
+    problem = gymnasium.make(f"windstore/{env_id}", discharge_efficiency=1, **settings).unwrapped.problem
     assert problem.battery[:5] == pytest.approx((48, 2, 3, 0.8, 1))
     moves_mwh = np.diff(flows_of(problem)["level_mwh"], axis=0)
-    assert (moves_mwh.min(), moves_mwh.max()) == pytest.approx(
-        (-2 * problem.step_hours, 2 * problem.step_hours)
-    )
+    # HybridPlant's power is at the grid side, so charging loses some of it.
+    charging_mw = 2 * (0.8 if env_id == "HybridPlant-v0" else 1)
+    moves_mw = np.array([moves_mwh.min(), moves_mwh.max()]) / problem.step_hours
+    assert moves_mw == pytest.approx([-2, charging_mw])
 
 
 @pytest.mark.parametrize("env_id", CONTRACT_MARKETS)
@@ -63,10 +64,16 @@ def test_hours_keep_their_power_when_the_step_changes():
 def test_the_signed_imbalance_closes_the_energy_balance(env_id):
     problem = problem_class(env_id)()
     if not problem.battery.ideal:
-        problem = problem.replace(charge_efficiency=1)
+        problem = problem.replace(charge_efficiency=1, discharge_efficiency=1)
     flows = flows_of(problem)
     stored = np.diff(flows["level_mwh"], axis=0, prepend=0)
-    if env_id == "WST-v0":
+    if env_id == "HybridPlant-v0":
+        committed = flows["schedule_mw"] / 4
+        flows |= {
+            "wind_mwh": flows["available_mw"] / 4,
+            "imbalance_mwh": flows["net_export_mw"] / 4 - committed,
+        }
+    elif env_id == "WST-v0":
         committed = flows["sold_mwh"] / 0.97 - flows["bought_mwh"] * 0.97
     else:
         committed = next(flows[name] for name in ("bid_mwh", "due_mwh", "delivered_mwh") if name in flows)

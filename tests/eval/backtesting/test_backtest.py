@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from small_market import START, TRADE_FROM, market, write_market
+from small_market import START, TRADE_FROM, market
 from windstore_baselines import solve
 from windstore_baselines.catalogue import catalogue_of
 from windstore_env import InputError
@@ -90,10 +90,14 @@ def test_news_is_not_observed_an_hour_before_it_is_out(env_id, hour, forecast_da
 def test_the_command_writes_files_that_agree_with_its_figures(env_id, tmp_path, capsys):
     period = "--from", "2021-04-02T18:00", "--refit-days", "1"
     arguments = ["--env", env_id, *period, "--out", str(tmp_path), "--json"]
+    # With a single imbalance price, luck can take HybridPlant past its bound.
+    left_out = ["real_time_price"] if env_id == "HybridPlant-v0" else []
+    market().drop(columns=left_out).to_csv(tmp_path / "market.csv", index=False)
     with pytest.raises(SystemExit, match="0"):
-        main(["backtest", write_market(tmp_path / "market.csv"), *arguments])
+        main(["backtest", str(tmp_path / "market.csv"), *arguments])
     result, rows = json.loads(capsys.readouterr().out), pd.read_csv(tmp_path / "dispatch.csv")
-    assert list(rows) == ["time", "policy", "level_mwh", "profit"]
+    assert list(rows)[:4] == ["time", "policy", "level_mwh", "profit"]
+    assert (len(list(rows)) > 4) == (env_id == "HybridPlant-v0")
     assert (result["hours"], result["fits"]) == (78, 2)
     assert result["no_storage"] <= result["perfect_foresight_no_storage"] + 1e-4
     for name, figures in result["policies"].items():
@@ -152,7 +156,7 @@ def test_a_refit_takes_over_parameters_and_no_cached_values(monkeypatch):
     case = case_of()
     fitted = case.problem.replace()
     fitted.__dict__["cached"] = (1, 2)
-    monkeypatch.setattr("windstore_env.case.fit_before", lambda *arguments: fitted)
+    monkeypatch.setattr("windstore_env.history.on_history.OnHistory.refit", lambda *arguments: fitted)
     assert case.refitted(30 * 24, 32 * 24).problem.price == fitted.price
 
 

@@ -17,6 +17,7 @@ BRIEFLY = ["--steps", 64, *as_options({"envs": 4, "checkpoints": 1}, "--tune")]
 
 BLOCKS = {"block_hours": 6, "episode_steps": 60, "discount": 0.9}
 QUICKLY_SOLVED = {**SMALL, "DayAhead-v0": BLOCKS, "DayAheadAuction-v0": BLOCKS}
+QUICKLY_SOLVED["HybridPlant-v0"] = {"days": 2, "step_minutes": 60}
 HISTORY = Path(__file__).parents[2] / "stored" / "version-1" / "history.csv"
 
 

@@ -78,7 +78,7 @@ def test_a_result_is_replaced_only_by_its_own_command_or_on_request():
     assert names_in("d") == {"result.json", "report.html", "dispatch.csv", "results.csv"}
     assert windstore(*COMMANDS["size"], "--out", "d", "--overwrite").status == 0
     assert load_result("d")["command"] == "size"
-    assert names_in("d") == {"result.json", "report.html", "results.csv"}
+    assert names_in("d") == {"result.json", "report.html", "cash_flow.csv", "jobs", "results.csv"}
 
 
 def test_a_result_file_of_another_program_is_kept():

@@ -1,6 +1,7 @@
 """What `windstore size` makes of its costs and tells its reader, on the windy nights of `worked_cases`."""
 
 import pytest
+from scipy.optimize import brentq
 
 from command_line import windstore, windstore_json
 from read_out import Report, printed_table
@@ -31,6 +32,7 @@ def expected_row(energy_mwh, daily_gain, daily_foresight_gain):
     foresight_npv = present_value(yearly_foresight_gain - yearly_upkeep, 10, 0.05) - investment
     # The investment whose own price and upkeep use up all that it gains.
     break_even = present_value(yearly_gain, 10, 0.05) / (1 + present_value(0.02, 10, 0.05))
+    rate = brentq(lambda each: present_value(yearly_gain - yearly_upkeep, 10, each) - investment, 0, 1)
     return {
         "MWh": str(energy_mwh),
         "MW": "10",
@@ -38,6 +40,8 @@ def expected_row(energy_mwh, daily_gain, daily_foresight_gain):
         "Gain a year": f"{yearly_gain:,.0f}",
         "Upkeep a year": f"{yearly_upkeep:,.0f}",
         "NPV": f"{npv:,.0f}",
+        "NPV at P90": "n/a",
+        "Rate of return": f"{rate:.1%}",
         "Payback (years)": f"{investment / (yearly_gain - yearly_upkeep):.1f}",
         "Break-even per MWh": f"{break_even / energy_mwh:,.0f}",
         "Cycles a year": "365",
@@ -58,8 +62,8 @@ def test_a_sizing_sets_the_policys_worth_beside_foresights(tmp_path):
     assert printed_table(ran.out) == [small, large]
     assert report.headline == (
         "The best size is 80 MWh at 10 MW. Run by naive, it adds 1,680,150 a year, for a net present value "
-        f"of {large['NPV']} and a payback of 5.6 years. It has the highest energy and the only power tried. "
-        "Perfect foresight would claim a value of "
+        f"of {large['NPV']} and a payback of 5.6 years. Its rate of return is {large['Rate of return']}. "
+        "It has the highest energy and the only power tried. Perfect foresight would claim a value of "
         f"{large['Foresight: NPV']}, with 80 MWh at 10 MW."
     )
     assert report.headline in ran.out.splitlines()

@@ -151,7 +151,9 @@ def test_every_plain_setting_is_a_term_on_the_model_or_on_a_history(env_id):
     problem = cases[0].problem
     values = {name: getattr(problem, name) for name in type(problem).model_fields}
     plain = {name for name, value in values.items() if not isinstance(value, Parameters | tuple)}
-    assert {term.setting for case in cases for term in terms_of(case)} == plain - NO_TERMS
+    # Of two settings for the power, the one in use is the term.
+    unused = {"storage_hours"} if "storage_mw" in plain else set()
+    assert {term.setting for case in cases for term in terms_of(case)} == plain - NO_TERMS - unused
 
 
 def test_a_family_that_declares_no_terms_has_its_settings_listed(monkeypatch):

@@ -13,7 +13,7 @@ from windstore_eval.backtesting.trading import backtest
 from windstore_eval.cli import main
 from windstore_eval.report import history as history_report
 from windstore_eval.report import worth
-from windstore_eval.sizing.economics import Costs
+from windstore_eval.sizing.economics import Costs, Venture
 from windstore_eval.sizing.search import size
 
 DAYS_A_YEAR = 365.25
@@ -31,14 +31,16 @@ def square_market(wind_mw=30.0, **settings):
 @pytest.mark.parametrize("interest", [0, 0.08])
 def test_worth_agrees_with_adding_up_the_years(interest):
     costs = Costs(cost_per_mwh=100, cost_per_mw=50, line_cost=7, upkeep=0.02, lifetime=10, interest=interest)
-    found = costs.worth(400, 30, energy_mwh=10, power_mw=4, added_line_mw=20)
+    found = Venture(costs, (10, 4, 20), 400, line_gain=30).worth
     assert found.npv == pytest.approx(
         sum((400 - 24) / (1 + interest) ** year for year in range(1, 11)) - 1340
     )
     assert found.payback_years == pytest.approx(1340 / 376)
     even = costs.replace(cost_per_mwh=found.break_even_per_mwh, cost_per_mw=0)
-    assert even.worth(400, 30, 10, 4, 20).npv == pytest.approx(even.worth(30, 30, 0, 0, 20).npv)
-    assert costs.worth(20, 0, 10, 4, 0).payback_years is None
+    assert Venture(even, (10, 4, 20), 400, 30).worth.npv == pytest.approx(
+        Venture(even, (0, 0, 20), 30, 30).worth.npv
+    )
+    assert Venture(costs, (10, 4, 0), 20).worth.payback_years is None
 
 
 def test_the_best_size_is_the_largest_that_can_be_turned_over():
@@ -68,7 +70,7 @@ def test_a_wider_line_alone_can_be_best():
     assert result.best.size == (0, 0, 80)
     assert result.best.gains.policy == pytest.approx(10 * 30 * 24 * DAYS_A_YEAR)
     assert result.best.investment == 10_000
-    assert len(worth.sections(result)) == 2
+    assert "Value over energy and power" in [section.title for section in worth.sections(result)]
 
 
 def test_power_that_a_step_cannot_use_is_not_paid_for():

@@ -87,7 +87,11 @@ def _parts(value: Any) -> Iterator[bytes]:
         # As with parameters, a field that a release lacks counts once it leaves its default.
         values = {field: getattr(value, field.name) for field in dataclasses.fields(value)}
         yield from _parts(
-            {f.name: v for f, v in values.items() if "added" not in f.metadata or v != f.default}
+            {
+                f.name: v
+                for f, v in values.items()
+                if "added" not in f.metadata or isinstance(v, np.ndarray) or v != f.default
+            }
         )
     else:
         # What pickle would store: the arguments that rebuild it, and its state.

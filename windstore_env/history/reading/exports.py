@@ -19,8 +19,8 @@ from windstore_env.history.reading.stage4_values.columns import Selection, added
 from windstore_env.history.reading.stage4_values.grid import Reading, joined
 from windstore_env.history.reading.text.cells import listed, quoted
 from windstore_env.history.reading.text.units import STANDARD
-from windstore_env.history.series import MINUTE, RESERVE_COLUMNS, History
-from windstore_env.history.times import HOUR, format_times
+from windstore_env.history.series import RESERVE_COLUMNS, History
+from windstore_env.history.times import HOUR, MINUTE, format_times
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import difflib
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from windstore_env.history.reading.text.cells import key, listed, quoted
 from windstore_env.history.series import COLUMNS, History
 from windstore_env.history.times import format_times
 
+# A column of this name labels a history as drawn from a model, and outlives a spreadsheet.
+_SYNTHETIC = "synthetic"
 _BY_KEY = {key(name): name for name in COLUMNS}
 
 
@@ -53,8 +56,18 @@ def write(path: Path, history: History) -> None:
         ["" if math.isnan(value) else f"{value + 0.0:.12g}" for value in values.tolist()]
         for values in history.columns.values()
     ]
+    header = ["time", *history.columns]
+    if history.synthetic:
+        header.append(_SYNTHETIC)
+        columns.append(["1"] * len(history))
     rows = zip(format_times(history.times).tolist(), *columns, strict=True)
-    write_atomically(path, "".join(",".join(row) + "\n" for row in [("time", *history.columns), *rows]))
+    write_atomically(path, "".join(",".join(row) + "\n" for row in [header, *rows]))
+
+
+def is_synthetic(path: Path) -> bool:
+    """Whether `write` labelled this file so."""
+    with path.open("rb") as file:
+        return file.readline(1000).rstrip().endswith(f",{_SYNTHETIC}".encode())
 
 
 def _history(name: str, opened: Opened, step: np.timedelta64 | None, findings: Findings) -> History:
@@ -72,7 +85,8 @@ def _history(name: str, opened: Opened, step: np.timedelta64 | None, findings: F
             "`windstore import` turns an export into a history."
         )
     readings = {each: read_series(each, rows, hints, findings) for each, rows in selections.items() if rows}
-    return joined(name, readings, step)
+    is_labelled = any(key(column.name) == _SYNTHETIC for table in columns for column in table.columns)
+    return replace(joined(name, readings, step), synthetic=is_labelled)
 
 
 def _known_columns(table: Table, findings: Findings) -> dict[str, Column]:

@@ -11,8 +11,8 @@ from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.history.reading.hints import Findings
 from windstore_env.history.reading.text.stamps import HOUR_S
-from windstore_env.history.series import MAX_HOURS, MINUTE, RESERVE_COLUMNS, History
-from windstore_env.history.times import HOUR, format_times
+from windstore_env.history.series import MAX_HOURS, RESERVE_COLUMNS, History
+from windstore_env.history.times import HOUR, MINUTE, format_times
 
 # So many equal gaps in a row are a step, and fewer may be missing rows.
 _STEADY_GAPS = 3
