@@ -29,6 +29,7 @@ test: $(INSTALLED)
 	$(MAKE) --jobs 2 lint pytest
 
 benchmark: $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 results: $(INSTALLED)

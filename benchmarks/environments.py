@@ -17,11 +17,18 @@ BATCH = 4096
 
 
 def single() -> Iterator[Row]:
-    for env_id in ENV_IDS:
-        envs = gymnasium.make(f"windstore/{env_id}"), gymnasium.make(PEER)
-        steps = _whole_episodes(30_000, case_of(envs[0]).steps)
-        ours, peer = best_seconds(*(_stepping(env, steps) for env in envs), repeats=7)
-        yield rate_row(f"One {env_id}", steps / ours, PEER, steps / peer, LEAST_RATIO)
+    return (_single(env_id, LEAST_RATIO) for env_id in ENV_IDS)
+
+
+def hybrid() -> Iterator[Row]:
+    yield _single("HybridPlant-v0", 0.5)
+
+
+def _single(env_id: str, least_ratio: float) -> Row:
+    envs = gymnasium.make(f"windstore/{env_id}"), gymnasium.make(PEER)
+    steps = _whole_episodes(30_000, case_of(envs[0]).steps)
+    ours, peer = best_seconds(*(_stepping(env, steps) for env in envs), repeats=7)
+    return rate_row(f"One {env_id}", steps / ours, PEER, steps / peer, least_ratio)
 
 
 def batch() -> Iterator[Row]:
