@@ -73,8 +73,10 @@ def _measured(env_id: str, entries: Sequence[plan.Entry], arguments: argparse.Na
 
 
 def _write(name: str, text: str) -> None:
-    between_marks = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    written, count = between_marks.subn(lambda _: f"\n{text}\n\n", PAGE.read_text(encoding="utf-8"))
+    between_marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    written, count = between_marks.subn(
+        lambda marks: f"{marks[1]}\n{text}\n\n{marks[2]}", PAGE.read_text(encoding="utf-8")
+    )
     if count != 1:
         raise SystemExit(f"{PAGE} has no one place for the table {name}.")
     write_atomically(PAGE, written)

@@ -54,7 +54,7 @@ def suite_table(agents: Mapping[str, Sequence[Result]]) -> str:
                 [
                     task,
                     agent,
-                    percent(mean(each.share for each in results)),
+                    f"{mean(each.share for each in results):z.2%}",
                     str(len(results)),
                     ", ".join(f"{100 * each.share:.1f}" for each in results),
                     f"{results[0].steps:,}",
