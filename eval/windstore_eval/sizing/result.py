@@ -234,6 +234,11 @@ class Sizing:
                 "P90 is the gain that nine years in ten exceed, if they are like those traded. Its net "
                 "present value means a poor year every year, which is far rarer than one in ten."
             )
+        if gains.p90 is not None and len(gains.gain_by_year) == 1:
+            found.append(
+                "With one year, P90 rests on the weeks alone, taken as independent. Where prices drift for "
+                "months, as those of reserves do, a poor year is far poorer."
+            )
         return [*found, *self._about_the_lifetime()]
 
     def _about_the_lifetime(self) -> list[str]:
