@@ -108,7 +108,7 @@ class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
         if self._is_wide and action.dtype is _FLOAT32:
             # Most steps read few entries. The largest is a NaN if any is.
             entries: Any = action.data
-            checked = (entries[abs(action).argmax()],)
+            checked = entries[action.argmax()], entries[action.argmin()]
         else:
             entries = checked = action.tolist()
         for entry in checked:

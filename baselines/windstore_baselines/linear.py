@@ -59,6 +59,15 @@ class LinearProgramme:
         return highs
 
 
+def start_from(highs: Any, columns: Array, rows: Array) -> None:
+    """Begin at the basis in which each of these columns is solved for from one of these rows."""
+    statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
+    basis = highspy.HighsBasis()
+    basis.col_status = statuses[np.bincount(columns, minlength=highs.getNumCol())].tolist()
+    basis.row_status = statuses[1 - np.bincount(rows, minlength=highs.getNumRow())].tolist()
+    highs.setBasis(basis)
+
+
 def maximised(highs: Any) -> Array:
     """Every variable's value at the optimum. Raises InputError if HiGHS finds none."""
     highs.run()

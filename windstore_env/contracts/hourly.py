@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
-from pydantic import field_validator
 
 from windstore_env.contracts.base import MAX_DELAY, ContractMarket, Ledger, Observation, Outlook
 from windstore_env.contracts.market import PRICE_REACH, ContinuousMarket, Normal
@@ -16,7 +15,7 @@ from windstore_env.contracts.profiles import PriceProfile, WindProfile
 from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array, Ops, Value, Values
-from windstore_env.core.parameters import parameter
+from windstore_env.core.parameters import PartOfADay, parameter
 from windstore_env.core.problem import Observed
 from windstore_env.core.scenarios import Scenarios
 
@@ -32,19 +31,14 @@ class HourlyMarket(ContractMarket):
     storage_mwh: float = parameter(100.0, "MWh", "Energy capacity of the battery (B)", ge=0, le=1e7)
     max_contract_mwh: float = parameter(200.0, "MWh", "Largest contract for one step (S)", ge=0, le=1e10)
     delay: int = parameter(24, "steps", "Time from a contract to its delivery (D)", ge=1, le=MAX_DELAY)
-    block_hours: int = parameter(1, "h", "Length of a step; delay and the cap follow unless set", ge=1, le=24)
+    block_hours: PartOfADay = parameter(
+        1, "h", "Length of a step; delay and the cap follow unless set", ge=1, le=24
+    )
     stationary_wind: bool = parameter(False, "", "Give every step the day's mean wind distribution")
     prices_known: bool = parameter(True, "", "Show prices before acting; if not, their expectations")
     outlook: bool = parameter(False, "", "Observe the expected wind and prices (on once fitted)")
     wind: WindProfile = WindProfile()
     price: PriceProfile = PriceProfile()
-
-    @field_validator("block_hours")
-    @classmethod
-    def _divides_the_day(cls, hours: int) -> int:
-        if 24 % hours:
-            raise ValueError("it should divide 24")
-        return hours
 
     def replace(self, /, **changes: Any) -> Self:
         """With new blocks, the delay keeps its hours and the cap its power, unless they are changed too."""

@@ -4,19 +4,19 @@ A contract whose delivery would fall after the history's end is not paid, since 
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.fitting import imbalance_prices
 from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.problem import TwoSettlement
 from windstore_env.core.errors import InputError, warn
+from windstore_env.core.fading import fading_mean
 from windstore_env.core.ops import Array, Values
-from windstore_env.core.scenarios import Replay
+from windstore_env.core.scenarios import Replay, with_last_row
 from windstore_env.history import History
 from windstore_env.history.calendar import Calendar
 from windstore_env.history.forecasts import MEMORY_HOURS, forecast
-from windstore_env.history.on_history import produced_mw, with_last_row
+from windstore_env.history.on_history import produced_mw
 
 MAX_LEAD_HOURS = 7 * 24
 _ERROR_MEMORY_HOURS, _PRICE_MEMORY_HOURS = 21 * 24, 90 * 24
@@ -160,8 +160,7 @@ class _Expectations:
 
     def _recent(self, hourly: Array, memory_hours: int) -> Array:
         """The fading mean of the hours that are over."""
-        total, weight = lfilter([0, 1], [1, 1 / memory_hours - 1], [hourly, np.ones(len(hourly))], axis=1)
-        return (total / np.maximum(weight, 1))[self.steps.starts]
+        return np.append(0.0, fading_mean(hourly, memory_hours))[self.steps.starts]
 
 
 def _warn_of_arbitrage(history: History, forward: Array, buy: Array, sell: Array) -> None:

@@ -6,7 +6,7 @@ A *block* is many quantities in one array, such as a day of bids. In a batch its
 import math
 import struct
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -55,6 +55,32 @@ class BatchOps(Ops):
     gather: Callable[[Value, Value], Value]
     constant: Callable[[Array], Value]
 
+    def clipped_sums(self, changes: Value, most: float) -> Value:
+        """A running sum that is clipped to [0, most] after each change, with no loop over them.
+
+        A stretch of such steps is itself a shift and a clip, so stretches are joined, doubling their length.
+        """
+        sums = changes.cumsum(0)
+        # Each stretch's lower and upper bound, less the plain sum so far.
+        bounds = self.stack([-sums, most - sums]).swapaxes(0, 1)
+        length = 1
+        while length < len(changes):
+            joined = self.clip(bounds[:-length], bounds[length:, :1], bounds[length:, 1:])
+            bounds = self.concatenate([bounds[:length], joined])
+            length *= 2
+        return self.clip(sums + self.clip(0.0 * sums, bounds[:, 0], bounds[:, 1]), 0.0, most)
+
+
+class _BatchOfOne(BatchOps):
+    def clipped_sums(self, changes: Value, most: float) -> Value:
+        total = 0.0
+        sums = []
+        for change in changes[:, 0].tolist():
+            total += change
+            total = most if total > most else 0.0 if total < 0.0 else total
+            sums.append(total)
+        return np.array(sums)[:, None]
+
 
 def _join_one(values: Values, block: Array) -> Array:
     """In single precision, as an observation is. NumPy would take twice as long to convert the floats."""
@@ -73,7 +99,7 @@ def _packing(count: int) -> Callable[..., None]:
 def _when_one(flag: float, work: Callable[..., Values], inputs: Values, otherwise: Values) -> Values:
     if not flag:
         return otherwise
-    results = work(*(np.asarray(each, np.float64)[..., None] for each in inputs), ARRAYS)
+    results = work(*(np.asarray(each, np.float64)[..., None] for each in inputs), _BATCH_OF_ONE)
     return [each[..., 0] if each.ndim > 1 else each.item() for each in results]
 
 
@@ -147,6 +173,10 @@ ARRAYS = BatchOps(
     least=np.minimum.reduce,
     gather=lambda block, indices: block[indices.astype(np.intp), np.arange(block.shape[1])],
     constant=lambda array: array,
+)
+_BATCH_OF_ONE = replace(
+    _BatchOfOne(*(getattr(ARRAYS, each.name) for each in fields(ARRAYS))),
+    gather=lambda block, indices: block.take(indices.astype(np.intp)),
 )
 
 

@@ -1,9 +1,9 @@
 """Immutable, validated parameters, each with a unit and a default."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from windstore_env.core.errors import InputError, unknown_name
 
@@ -11,6 +11,15 @@ from windstore_env.core.errors import InputError, unknown_name
 def parameter(default: Any, unit: str, meaning: str, added: bool = False, **limits: Any) -> Any:
     """Declare a field of `Parameters`: `added` if a release lacks it. `limits` are pydantic's, as `ge=0`."""
     return Field(default, description=meaning, json_schema_extra={"unit": unit, "added": added}, **limits)
+
+
+def _dividing_a_day(hours: int) -> int:
+    if 24 % hours:
+        raise ValueError("it should divide 24")
+    return hours
+
+
+PartOfADay = Annotated[int, AfterValidator(_dividing_a_day)]
 
 
 class Described(NamedTuple):

@@ -89,6 +89,11 @@ class Replay:
         return slice(None) if self.hours is None else self.hours > 0
 
 
+def with_last_row(values: Array) -> Array:
+    """A scenario ends in a row that is only observed."""
+    return np.concatenate([values, values[..., -1:]], axis=-1)
+
+
 def checked_episodes(episodes: int) -> int:
     if not isinstance(episodes, int | np.integer) or not 2 <= episodes <= MAX_EPISODES:
         raise InputError(f"episodes={episodes!r} is not valid: give from 2 to {MAX_EPISODES:,}.")

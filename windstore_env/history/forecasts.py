@@ -8,8 +8,8 @@ have ended, with old days fading. So a short past, or no announcement, leaves th
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
+from windstore_env.core.fading import fading_mean, fading_sums
 from windstore_env.core.ops import Array
 
 # Older hours have all but faded from a forecast.
@@ -89,17 +89,10 @@ def _learned(features: Array, target: Array, lead: int) -> Array:
         padded[delay : delay + hours] = rows
         return padded[: days * 24].reshape(days, 24, -1)
 
-    seen = by_day(np.column_stack([features, np.nan_to_num(target)]), lead)
-    moments = lfilter([0, 1], [1, 1 / _LEARNING_DAYS - 1], seen.transpose(0, 2, 1) @ seen, axis=0)
+    seen = by_day(np.column_stack([features, np.nan_to_num(target)]), lead + 24)
+    moments = fading_sums(seen.transpose(0, 2, 1) @ seen, 1 - 1 / _LEARNING_DAYS)
     weights = np.linalg.solve(moments[:, :-1, :-1] + _RIDGE_HOURS * np.eye(count), moments[:, :-1, -1:])
     return (by_day(features, 0) @ weights).ravel()[:hours]
-
-
-def fading_mean(values: Array, memory: float) -> Array:
-    """The mean of each row and those before it, with weights that fade. NaN until there is a value."""
-    known = ~np.isnan(values)
-    total, weight = lfilter([1.0], [1, 1 / memory - 1], [np.where(known, values, 0.0), known], axis=1)
-    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
 
 
 def _by_time_of_day(values: Array) -> Array:

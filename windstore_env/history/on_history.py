@@ -98,8 +98,3 @@ def produced_mw(history: History, first_step: int) -> Array:
     if drawing := int((history["wind_mw"][first_step:] < 0).sum()):
         warn(f"{history.name} has wind_mw below zero in {drawing:,} traded hour(s): it counts as zero.")
     return np.maximum(history["wind_mw"], 0)
-
-
-def with_last_row(values: Array) -> Array:
-    """A scenario ends in a row that is only observed."""
-    return np.concatenate([values, values[..., -1:]], axis=-1)

@@ -108,30 +108,14 @@ def _followed_mwh(
     power_mw, export_mw, import_mw = plant.limits
     battery_mw = xp.clip(action * power_mw, -import_mw - output_mw, export_mw) * slots.traded
     first_mwh = first_mwh[None]
-    levels_mwh = _clipped_sums(
-        xp.concatenate([first_mwh, -plant.taken_by(battery_mw, xp)]), plant.storage_mwh, xp
+    levels_mwh = xp.clipped_sums(
+        xp.concatenate([first_mwh, -plant.taken_by(battery_mw, xp)]), plant.storage_mwh
     )
     if (allowed_mwh := plant.daily_discharge_mwh) is not None:
         discharged_mwh = xp.maximum(levels_mwh[:-1] - levels_mwh[1:], 0.0).sum(0)
         share = allowed_mwh / xp.maximum(discharged_mwh, allowed_mwh or 1.0)
         levels_mwh = first_mwh + share * (levels_mwh - first_mwh)
     return levels_mwh
-
-
-def _clipped_sums(changes: Value, most: float, xp: BatchOps) -> Value:
-    """A running sum that is clipped to [0, most] after each change, with no loop over them.
-
-    A stretch of such steps is itself a shift and a clip, so stretches are joined by doubling their length.
-    """
-    sums = changes.cumsum(0)
-    # Each stretch's lower and upper bound, less the plain sum so far.
-    bounds = xp.stack([-sums, most - sums]).swapaxes(0, 1)
-    length = 1
-    while length < len(changes):
-        joined = xp.clip(bounds[:-length], bounds[length:, :1], bounds[length:, 1:])
-        bounds = xp.concatenate([bounds[:length], joined])
-        length *= 2
-    return xp.clip(sums + xp.clip(0.0 * sums, bounds[:, 0], bounds[:, 1]), 0.0, most)
 
 
 def _reserves_mw(
@@ -186,12 +170,15 @@ def _margins(plant: Plant, bids: Value, xp: BatchOps) -> Values:
     named = Bids(*bids.swapaxes(0, 1))
     needed_mwh = xp.stack(energy_and_room_mwh(plant, named[1:4])).swapaxes(0, 1)
     moves_mwh = bids[:, -2:]
-    for_reserves = for_schedule = _kept_mwh(needed_mwh, moves_mwh, xp)
-    if plant.is_day_ahead:
-        taken_mwh = plant.taken_by(named.battery_mw, xp)
-        moves_mwh = xp.stack([-taken_mwh, taken_mwh]).swapaxes(0, 1)
-        for_schedule = _kept_mwh(needed_mwh, moves_mwh, xp)
-    return for_reserves, for_schedule, _from_here_on(moves_mwh, xp) - moves_mwh
+    if not plant.is_day_ahead:
+        for_reserves = _kept_mwh(needed_mwh, moves_mwh, xp)
+        return for_reserves, for_reserves, _from_here_on(moves_mwh, xp) - moves_mwh
+    taken_mwh = plant.taken_by(named.battery_mw, xp)
+    bid_moves_mwh = xp.stack([-taken_mwh, taken_mwh]).swapaxes(0, 1)
+    for_schedule = _kept_mwh(needed_mwh, bid_moves_mwh, xp)
+    # A schedule that nothing can upset keeps the reserves too.
+    for_reserves = _kept_mwh(needed_mwh, moves_mwh, xp) if plant.needs_output else for_schedule
+    return for_reserves, for_schedule, _from_here_on(bid_moves_mwh, xp) - bid_moves_mwh
 
 
 def _kept_mwh(needed_mwh: Value, gained_mwh: Value, xp: BatchOps) -> Value:

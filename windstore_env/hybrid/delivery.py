@@ -41,8 +41,7 @@ class Delivery:
         self.fee_per_mwh = plant.import_fee_per_mwh
         self.is_day_ahead = plant.is_day_ahead
         self.has_support = bool(plant.premium_per_mwh) or plant.strike_price is not None
-        # Otherwise the grid can always charge the battery, and no lull can keep it from what it has bid.
-        self.needs_output = self.import_mw < self.power_mw
+        self.needs_output = plant.needs_output
 
     def step(self, state: Values, now: Row, move: Value, xp: Ops) -> Outcome:
         """`move` asks for the battery's power: up to P either way in real time, and else 2P off its bid."""

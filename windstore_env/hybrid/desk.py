@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from windstore_env.core.errors import InputError
+from windstore_env.core.fading import fading_mean
 from windstore_env.core.ops import Array
 from windstore_env.history import History
-from windstore_env.history.forecasts import fading_mean
 from windstore_env.history.times import MINUTE
 from windstore_env.hybrid.days import Days, calendar_of
 from windstore_env.hybrid.forecasting import forecast_days

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
 
 from windstore_env.core.ops import Array
 from windstore_env.hybrid.desk import Desk
@@ -36,7 +36,9 @@ def _wind(desk: Desk) -> dict[str, Any]:
     known_mw = forecast_mw[~np.isnan(errors_mw)]
     return {
         "forecast_mw": np.quantile(known_mw, ndtr(WIND_SCORES)),
-        "memory_hours": _memory_hours(desk, ndtri(rankdata(known_mw) / (len(known_mw) + 1)), 6),
+        "memory_hours": _memory_hours(
+            desk, ndtri(pd.Series(known_mw).rank().to_numpy() / (len(known_mw) + 1)), 6
+        ),
         "error_mw": _deviation(errors_mw),
         "error_hours": _memory_hours(desk, errors_mw, 2),
         "peak_mw": np.nanmax(desk.outputs_mw["wind"]),

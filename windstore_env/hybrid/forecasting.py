@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from windstore_env.core.fading import fading_mean
 from windstore_env.core.ops import Array
-from windstore_env.history.forecasts import fading_mean
 from windstore_env.hybrid.days import Days
 
 _PROFILE_DAYS = 10

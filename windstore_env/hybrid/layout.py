@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from windstore_env.core.channels import places_of
+from windstore_env.core.fading import fading_mean
 from windstore_env.core.ops import Array
-from windstore_env.core.scenarios import Scenarios
-from windstore_env.history.forecasts import fading_mean
+from windstore_env.core.scenarios import Scenarios, with_last_row
 from windstore_env.hybrid.days import Days
 from windstore_env.hybrid.page import page_names
 from windstore_env.hybrid.plant import PRODUCTS, Plant, Product
@@ -90,9 +90,6 @@ def lay_out(days: Days, traded: Array, outlook: Outlook, outcomes: Outcomes) -> 
         chosen[:-1][at_gate] = 0.0
         return chosen
 
-    def with_last(values: Array) -> Array:
-        return np.append(values, values[-1])
-
     buy_price = rows(outcomes.buy_price)
     sell_price = buy_price if outcomes.sell_price is outcomes.buy_price else rows(outcomes.sell_price)
     day_ahead_price = sell_price if outcomes.day_ahead_price is None else rows(outcomes.day_ahead_price)
@@ -111,11 +108,13 @@ def lay_out(days: Days, traded: Array, outlook: Outlook, outcomes: Outcomes) -> 
         page = 3 * latest + ~at_gate * (1 + (steps >= days.published[bid_days[latest]]))
 
     channels = {
-        "at_gate": with_last(at_gate),
-        "book_slot": with_last(
+        "at_gate": with_last_row(at_gate),
+        "book_slot": with_last_row(
             np.where(at_gate, 2 * plant.slots, days.slot[steps] + plant.slots * is_latest)
         ),
-        "hour_of_day": with_last(np.where(at_gate, plant.gate_hour, days.clock[steps] * plant.step_hours)),
+        "hour_of_day": with_last_row(
+            np.where(at_gate, plant.gate_hour, days.clock[steps] * plant.step_hours)
+        ),
         "available_mw": rows(outcomes.available_mw),
         "forecast_mw": rows(outlook.output_mw),
         "price": price,
@@ -131,7 +130,7 @@ def lay_out(days: Days, traded: Array, outlook: Outlook, outcomes: Outcomes) -> 
             prices = outcomes.reserve_prices[product]
             channels[f"{product}_price"] = rows(prices)
             channels[f"{product}_open"] = rows(~np.isin(days.block, days.block[_empty(prices, outcomes)]))
-    channels |= {"new_day": rows(days.slot == 0), "block": rows(days.block), "page": with_last(page)}
+    channels |= {"new_day": rows(days.slot == 0), "block": rows(days.block), "page": with_last_row(page)}
     return Scenarios(channels, pages), steps
 
 

@@ -13,6 +13,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from windstore_env.core.fading import fading_sums
 from windstore_env.core.noise import Noise
 from windstore_env.core.ops import Array
 from windstore_env.core.parameters import Parameters, parameter
@@ -252,10 +253,8 @@ def draw(market: Market, days: Days, noise: Noise) -> Drawn:
 
 def _wandering(normals: Array, stays: float) -> Array:
     """Standard normal paths that keep this share from one row to the next."""
-    from scipy.signal import lfilter
-
     normals[1:] *= np.sqrt(1 - stays**2)
-    return lfilter([1.0], [1.0, -stays], normals, axis=0).clip(-REACH, REACH)
+    return fading_sums(normals, stays).clip(-REACH, REACH)
 
 
 def _lognormal(normals: Array, deviation: float) -> Array:

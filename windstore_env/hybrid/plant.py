@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 from windstore_env.core.battery import Battery
 from windstore_env.core.errors import unknown_name
 from windstore_env.core.ops import Ops, Value
-from windstore_env.core.parameters import parameter
+from windstore_env.core.parameters import PartOfADay, parameter
 from windstore_env.core.problem import Problem
 from windstore_env.history.times import TimeZone
 
@@ -88,7 +88,7 @@ class Plant(Problem):
     gate_hour: int = parameter(12, "h", "When the next day's bids close, on that clock", ge=0, le=22)
     reserves: bool = parameter(True, "", "Sell the products that have prices")
     products: tuple[Product, ...] = parameter(PRODUCTS, "", "Those products; on a history, its own")
-    reserve_block_hours: int = parameter(4, "h", "Blocks start at multiples of this", ge=1, le=24)
+    reserve_block_hours: PartOfADay = parameter(4, "h", "Blocks start at multiples of this", ge=1, le=24)
     reserve_power: float = parameter(1.25, "", "MW of the battery held for a symmetric MW", ge=1, le=10)
     reserve_hours: float = parameter(0.5, "h", "Energy held each way for a symmetric MW", ge=0, le=24)
     reserve_up_hours: float = parameter(1.0, "h", "Energy held for a MW up", ge=0, le=24)
@@ -111,13 +111,6 @@ class Plant(Problem):
         if 60 % minutes:
             raise ValueError("it should divide 60")
         return minutes
-
-    @field_validator("reserve_block_hours")
-    @classmethod
-    def _divides_the_day(cls, hours: int) -> int:
-        if 24 % hours:
-            raise ValueError("it should divide 24")
-        return hours
 
     @model_validator(mode="after")
     def _one_power(self) -> Self:
@@ -178,6 +171,11 @@ class Plant(Problem):
         power_mw = self.storage_mwh / self.storage_hours if self.storage_hours else self.storage_mw or 0.0
         import_mw = self.export_mw if self.import_mw is None else self.import_mw
         return Limits(power_mw if self.storage_mwh else 0.0, self.export_mw, import_mw)
+
+    @property
+    def needs_output(self) -> bool:
+        """Otherwise the grid can always charge the battery, and no lull can keep it from what it has bid."""
+        return self.limits.import_mw < self.limits.power_mw
 
     @cached_property
     def daily_discharge_mwh(self) -> float | None:

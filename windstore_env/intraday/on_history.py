@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
-from windstore_env.core.scenarios import Replay, Scenarios
+from windstore_env.core.scenarios import Replay, Scenarios, with_last_row
 from windstore_env.history import History
 from windstore_env.history.calendar import Calendar
-from windstore_env.history.on_history import OnHistory, check_enough, with_last_row
+from windstore_env.history.on_history import OnHistory, check_enough
 from windstore_env.intraday.calibration import MIN_DAYS, calibrate
 from windstore_env.intraday.day import CURVES_KNOWN_FROM_HOUR, OUTLOOK_HOURS
 from windstore_env.intraday.factors import HOURS, Dynamics

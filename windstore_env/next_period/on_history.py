@@ -8,11 +8,11 @@ import numpy as np
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
-from windstore_env.core.scenarios import Replay
+from windstore_env.core.scenarios import Replay, with_last_row
 from windstore_env.core.terms import priced
 from windstore_env.history import History
 from windstore_env.history.calendar import Calendar
-from windstore_env.history.on_history import OnHistory, check_enough, produced_mw, with_last_row
+from windstore_env.history.on_history import OnHistory, check_enough, produced_mw
 from windstore_env.next_period.problem import NextPeriodBid, scenarios_of
 from windstore_env.next_period.production import ProductionModel, quantile_probabilities
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.ops import Array
-from windstore_env.core.scenarios import Replay
+from windstore_env.core.scenarios import Replay, with_last_row
 from windstore_env.history import History
 from windstore_env.history.calendar import Calendar
 from windstore_env.history.forecasts import MEMORY_HOURS, forecast, recent_error
-from windstore_env.history.on_history import OnHistory, check_enough, produced_mw, with_last_row
+from windstore_env.history.on_history import OnHistory, check_enough, produced_mw
 from windstore_env.history.times import HOUR, format_times
 from windstore_env.wst.price_fit import fit_price, read_prices
 from windstore_env.wst.problem import OUTLOOK_HOURS, WST, Outlook

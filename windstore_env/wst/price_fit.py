@@ -9,9 +9,9 @@ follows a lasting move, and each pass judges every hour afresh, starting from th
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import lfilter
 
 from windstore_env.core.errors import InputError
+from windstore_env.core.fading import fading_sums
 from windstore_env.core.ops import Array
 from windstore_env.history.times import LocalTimes
 from windstore_env.wst.kernels import track_deviation
@@ -57,9 +57,9 @@ def read_prices(model: PriceModel, prices: Array, local: LocalTimes) -> tuple[Ar
     seasonal = model.seasonal(local)
     memory = 1 - 1 / _SCALE_MEMORY_HOURS
     # Both averages start at the same value, so the scale starts at one.
-    start = [memory * max(np.abs(seasonal[:24]).mean(), 1e-9)]
+    start = max(np.abs(seasonal[:24]).mean(), 1e-9)
     seen, modelled = (
-        lfilter([1 - memory], [1, -memory], np.abs(series), zi=start)[0]
+        fading_sums(np.append(start, (1 - memory) * np.abs(series)), memory)[1:]
         for series in (prices, seasonal + np.dot(*model.spikes()))
     )
     scale = np.clip(seen / np.maximum(modelled, 1e-9), *_SCALE_LIMITS)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from windstore_agents.learners.encoding import MAX_BINS
+from windstore_agents.learners.encoding import MAX_BINS, MAX_COMPONENTS
 from windstore_env.core.errors import InputError, unknown_name
 from windstore_env.core.parameters import Parameters, parameter
 from windstore_env.core.problem import Problem
@@ -71,6 +71,9 @@ class RawSettings(Settings):
     sample_envs: int = parameter(32, "", "Environments sampled for the inputs' statistics", ge=1, le=8192)
     sample_steps: int = parameter(128, "", "Random steps that each of those takes", ge=2, le=1000)
     bins: int = parameter(4, "", "Ramps for an entry; 0: only clocks have any; -1: none", ge=-1, le=MAX_BINS)
+    components: int = parameter(
+        0, "", "Principal components that stand for long series", added=True, ge=0, le=MAX_COMPONENTS
+    )
     linear_path: bool = parameter(True, "", "Join the inputs straight to the action too")
     soap: bool = parameter(True, "", "Optimise by SOAP in place of Adam")
 

@@ -39,6 +39,7 @@ class _Raw(Learner):
             WindstoreVectorEnv(case, settings.sample_envs, staggered=True),
             steps=settings.sample_steps,
             bins=settings.bins,
+            components=settings.components,
             seed=reserved_seed("statistics", seed),
         )
         self.steps_done = settings.sampled_steps

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windstore_baselines.linear import LinearProgramme, Term, maximised
+from windstore_baselines.linear import LinearProgramme, Term, maximised, start_from
 from windstore_env.core.ops import Array
 from windstore_env.hybrid.plant import PRODUCTS, Plant, Product
+
+_LONG_STEPS = 2000
 
 
 class Period(NamedTuple):
@@ -53,7 +55,7 @@ def best_schedule(plant: Plant, period: Period, first_level_mwh: float) -> Sched
         (charge, hours * plant.charge_efficiency),
         (discharge, -hours / plant.discharge_efficiency),
     ]
-    lp.rows(steps, 0, 0, (ends[:-1], 1), (ends[1:], -1), *stored)
+    balances = lp.rows(steps, 0, 0, (ends[:-1], 1), (ends[1:], -1), *stored)
     lp.rows(steps, -np.inf, power_mw, (charge, 1), (discharge, 1))
 
     chances = np.linspace(1, 0, len(period.outputs_mw), endpoint=False)[:, None]
@@ -81,7 +83,9 @@ def best_schedule(plant: Plant, period: Period, first_level_mwh: float) -> Sched
         lp.rows(steps, -import_mw - period.forecast_mw, np.inf, *battery, *down)
 
     highs = lp.loaded()
-
+    if steps > _LONG_STEPS:
+        # This first values stored energy at each step's price, which saves almost half of the pivots.
+        start_from(highs, charge, balances)
     values = maximised(highs)
     reserves_mw = {product: values[columns] for product, columns in reserves.items()}
     return Schedule(highs.getObjectiveValue(), values[ends[1:]], reserves_mw)

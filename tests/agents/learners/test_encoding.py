@@ -35,6 +35,27 @@ def test_the_inputs_are_those_worked_out_by_hand():
     assert encoding.reward_deviation == pytest.approx(3)
 
 
+def counted(shown, entries):
+    space = Box(-np.inf, np.inf, (entries,))
+    envs = gymnasium.vector.SyncVectorEnv([Counting])
+    return TransformObservation(
+        envs, lambda seen: np.array([shown(*seen[0])]), single_observation_space=space
+    )
+
+
+def test_an_entry_is_not_scaled_by_its_rounding_errors():
+    envs = counted(lambda count, clock, _: [20.0 if count > 90 else 1e-9 * clock], 1)
+    assert Encoding.fit(envs, steps=100, bins=-1).weights.item() == pytest.approx(1 / 20)
+
+
+def test_a_series_is_given_by_its_principal_components():
+    envs = counted(lambda count, clock, _: [clock, *(count * np.arange(1, 10))], 10)
+    encoding = Encoding.fit(envs, steps=100, bins=-1, components=1)
+    clock, series = encoding(np.array([2, *(80 * np.arange(1, 10))]))
+    assert clock == pytest.approx(1)
+    assert abs(series) == pytest.approx((80 - 50) / np.arange(101).std())
+
+
 def test_units_do_not_matter_and_torch_agrees():
     envs = make_vec("WST-v0", 8, staggered=True)
     space = envs.single_observation_space
@@ -49,7 +70,9 @@ def test_units_do_not_matter_and_torch_agrees():
         EncodedInputs(Counting.observation_space, encoding)
 
 
-@pytest.mark.parametrize("options", [{"steps": 0}, {"bins": 1000}, {"bins": 2.5}, {"seed": -1}])
+@pytest.mark.parametrize(
+    "options", [{"steps": 0}, {"bins": 1000}, {"bins": 2.5}, {"seed": -1}, {"components": -1}]
+)
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Encoding.fit(make_vec("WST-v0", 2), **options)
