@@ -192,6 +192,9 @@ class RawSACSettings(AnySACSettings, RawCriticSettings):
 
 class RawPathwiseSettings(AnyPathwiseSettings, RawSettings):
     box_penalty: float = parameter(0.01, "", "On means beyond ±1, at the start; it fades to zero", ge=0)
+    revival: float = parameter(
+        0.0, "", "Pull to zero on entries without a gradient; it fades too", added=True, ge=0, le=1000
+    )
 
     @property
     def steps_at_a_time(self) -> int:

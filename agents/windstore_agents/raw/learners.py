@@ -1,6 +1,7 @@
 """The three agents on the raw track."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -28,6 +29,9 @@ from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array, Values
 from windstore_env.spaces import action_space, observation_space
 from windstore_env.vector_env import WindstoreVectorEnv
+
+# Below this share of a step's mean, an entry's gradient is rounding error.
+_DEAD_SHARE = 1e-3
 
 
 class _Raw(Learner):
@@ -166,9 +170,21 @@ class RawPathwise(_Raw, PathwiseLearner):
     ) -> tuple[Values, torch.Tensor]:
         settings = self.settings
         means = outputs_of(weights, self._inputs.forward(TENSORS.stack(self._observed(state, now)).T).T)
+        if settings.revival and weights[0].requires_grad:
+            means.register_hook(partial(_revived, means.detach().sign(), settings.revival * share_left))
         action = with_noise(means, settings.noise * share_left).clamp(-1, 1)
         problem = self.case.problem
         entries: Any = action if problem.has_blocks else action.unbind()
         state, cash, _ = problem.transition(state, now, entries, TENSORS)
         reward = cash / self.encoding.reward_deviation
         return state, reward.sub(beyond_box(means).sum(dim=0), alpha=settings.box_penalty * share_left)
+
+
+def _revived(signs: torch.Tensor, strength: float, gradient: torch.Tensor) -> torch.Tensor:
+    """An entry that the environment cuts off, such as a discharge from empty, would never come back.
+
+    A step in which few entries act at all pulls next to nothing.
+    """
+    usual = gradient.abs().mean(dim=0)
+    is_dead = (gradient.abs() < _DEAD_SHARE * usual).float()
+    return gradient + strength * usual * (1 - is_dead.mean(dim=0)) * is_dead * signs

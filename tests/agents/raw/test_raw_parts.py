@@ -7,7 +7,7 @@ import torch
 
 from windstore_agents.learners.settings import settings_for
 from windstore_agents.raw.idle_entries import idle_entries
-from windstore_agents.raw.learners import RawPPO, RawSAC
+from windstore_agents.raw.learners import RawPPO, RawSAC, _revived
 from windstore_env.case import build_case
 
 AUCTION = "DayAheadAuction-v0"
@@ -46,3 +46,10 @@ def test_the_saved_actor_is_the_models_beside_a_larger_critic(kind, agent):
     observations = gymnasium.make_vec(f"windstore/{AUCTION}", 4).reset(seed=0)[0]
     expected = trained.model.predict(observations, deterministic=True)[0].clip(-1, 1)
     np.testing.assert_allclose(trained.network().predict(observations)[0].clip(-1, 1), expected, atol=1e-4)
+
+
+def test_only_entries_without_a_gradient_are_pulled_back_and_only_where_others_act():
+    signs = torch.tensor([[1.0, 1], [-1, 1], [1, 1], [1, 1]])
+    gradient = torch.tensor([[0.0, 0], [0, 0], [6, 0], [-2, 0]])
+    # In the first environment the mean size is 2, and half of the entries act.
+    assert _revived(signs, 3.0, gradient).T.tolist() == [[3, -3, 6, -2], [0, 0, 0, 0]]
