@@ -25,13 +25,36 @@ _FLOAT32 = np.dtype(np.float32)
 class WindstoreEnv(OnCase, gymnasium.Env[Array, Array]):
     """What `gymnasium.make` gives.
 
+    A reward is the step's cash flow in money, unscaled and undiscounted. An action is a float32 `Box` in [-1,
+    1], projected onto what is feasible. A NaN action raises, and the step is not taken. A finite horizon is
+    observed and ends in `terminated`. An infinite one is cut by `truncated`.
+
+    `info` gives the physical flows. `signed_imbalance_mwh` means the same everywhere: what the plant gave
+    beyond its commitment, negative for a shortfall. The sign of `imbalance_mwh` differs between environments.
+    The `info` of a reset has a step's entries, all zero but the level.
+
+    `reset(options={"level_mwh": 50})` starts that one episode with the battery at that level. Any other
+    option is refused.
+
+    On a model, every observation has finite bounds. On a history, those that follow its wind, its prices or
+    its period are infinite, as are those of the aids' features. So scale by statistics, not by the bounds.
+
     Args:
-        model: A problem or its file, in place of the defaults or the fit.
-        history: Real wind and prices. The problem is fitted to those before `trade_from`.
-        part: "trade" replays the history from `trade_from` on, and "train" the steps before it.
-        settings: The problem's parameters. On a history `trade_to` ends it before a date, and
-            `episode_steps` cuts the traded part short, or makes each episode a random window of the
-            training part.
+        env_id: Given by the registration.
+        render_mode: "rgb_array" draws the latest 72 steps.
+        model: A problem, or its file from `windstore calibrate`, in place of the defaults or the fit.
+        history: Real wind and prices, as a path or a DataFrame. The problem is fitted to those before
+            `trade_from`, and each episode replays the rest.
+        trade_from: Where that rest begins, in UTC. By default half way.
+        part: "trade" replays the history from `trade_from` on. "train" replays the steps before it, with the
+            same spaces and no later news. `backtest`, `size` and `train` refuse that part.
+        settings: The problem's parameters. On a history `trade_to` ends it before a date, and `episode_steps`
+            cuts the traded part short, or makes each episode a random window of the training part. A window
+            is `truncated`, and an observed `hours_left` counts to the end of the part.
+
+    Attributes:
+        problem: The parameters, `discount` among them. Reach it by `env.unwrapped`.
+        observation_names: A name for each entry of the observation.
 
     Raises:
         InputError: A keyword is unknown, or cannot be honoured.

@@ -25,16 +25,22 @@ Seeds = int | Sequence[int | None] | None
 
 
 class WindstoreVectorEnv(OnCase, VectorEnv):
-    """What `gymnasium.make_vec` gives. It takes a single environment's keywords, and these:
+    """What `gymnasium.make_vec` gives. It steps arrays, not a list of environments.
+
+    After `reset(seed=s)`, environment i has the wind and prices of a single one seeded with `s + i`. The
+    option `level_mwh` takes one level, or one for each.
 
     Args:
         env_id: An id, or a case that is already built.
-        autoreset_mode: Any of Gymnasium's.
+        num_envs: Times the steps of an episode, at most 50,000,000.
+        render_mode, model, history, trade_from, part, settings: As for a single environment.
+        autoreset_mode: Any of Gymnasium's. By default all end together, and reset on the next step.
         max_episode_steps: Truncate episodes after so many steps.
-        twins: So many neighbours form a group, which shares its wind and prices. After `reset(seed=s)`,
-            group i runs the episodes of a single environment seeded with `s + i`.
-        staggered: Each group joins its first episode at a random step, so they end at different times.
-            The wind and prices are then ones that no score uses.
+        twins: So many neighbours form a group, which shares its wind and prices. After `reset(seed=s)`, group
+            i runs the episodes of a single environment seeded with `s + i`.
+        staggered: Each group joins its first episode at a random step, and resets by itself, so a learner
+            sees all hours at once. The first episodes that a monitor logs are partial. An episode of over
+            1,000 steps is seen in stretches of 1,000. The wind and prices are ones that no score uses.
 
     Raises:
         InputError: A keyword is unknown, or cannot be honoured.

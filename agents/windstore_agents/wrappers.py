@@ -56,7 +56,17 @@ class _Aid(gymnasium.Wrapper[Array, Array, Array, Array], RecordConstructorArgs)
 
 
 class ShapedReward(_Aid):
-    """Rewards of order one that rank policies as money does. The money is in `info["cash"]`."""
+    """Rewards of order one that rank policies as money does. The money is in `info["cash"]`.
+
+    It takes out cash that no action changes, books stored energy and open contracts as a potential, and
+    scales the rest.
+
+    Args:
+        env: One of windstore's environments. A wrapper that rescales rewards goes outside this one.
+
+    Raises:
+        InputError: `env` is not windstore's, or a wrapper inside changes what this one reads.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
@@ -74,7 +84,14 @@ class ShapedReward(_Aid):
 
 
 class ActionMap(_Aid):
-    """Actions in the shape of the solution, such as a price for stored energy."""
+    """Actions in the shape of the solution, such as a price for stored energy.
+
+    Args:
+        env: One of windstore's environments. A wrapper that rescales actions goes outside this one.
+
+    Raises:
+        InputError: `env` is not windstore's, or a wrapper inside changes what this one reads.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
@@ -89,7 +106,14 @@ class ActionMap(_Aid):
 
 
 class Features(_Aid):
-    """Observations of order one, whatever the size of the plant and the level of prices."""
+    """Observations of order one, whatever the size of the plant and the level of prices.
+
+    Args:
+        env: One of windstore's environments. This wrapper goes outside the other aids.
+
+    Raises:
+        InputError: `env` is not windstore's, or a wrapper inside changes what this one reads.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
@@ -174,6 +198,8 @@ def with_aids(
 def with_aids(env: Env, *, features: bool = ..., action_map: bool = ..., shaping: bool = ...) -> Env: ...
 def with_aids(env: Any, *, features: bool = True, action_map: bool = True, shaping: bool = True) -> Any:
     """The aids around an environment, in the order that they need.
+
+    Any wrapper that rescales observations, actions or rewards goes outside them.
 
     Args:
         env: From `gymnasium.make`, or a batch from `gymnasium.make_vec`.

@@ -44,7 +44,20 @@ def catalogue_of(problem: Problem) -> Catalogue:
 
 
 def solve(env: Any, method: str | None = None, **options: Any) -> Solution:
-    """Solve an environment's problem, by default for its optimum. On a history, this solves the fit."""
+    """Solve an environment's problem, by default for its optimum.
+
+    Args:
+        env: The environment, or its problem. On a history, the fit is solved.
+        method: One of the problem's methods. By default the optimum or, where none is known, the upper bound
+            that stands in for it.
+        options: The method's options.
+
+    Returns:
+        The solution. Unless it is a bound, it is a policy too.
+
+    Raises:
+        InputError: The method or an option is not valid, or the problem is too large for the method.
+    """
     case = case_of(env)
     problem = case.problem
     catalogue = catalogue_of(problem)

@@ -21,7 +21,14 @@ Kind = Literal["exact", "estimate", "bound", "approximation"]
 
 
 class Solution(ABC):
-    """A method applied to a problem. The first line of a subclass's docstring is shown by `list`."""
+    """A method applied to a problem.
+
+    The first line of a subclass's docstring is shown by `windstore list`.
+
+    Attributes:
+        problem: What was solved.
+        kind: "exact", "estimate", "bound" or "approximation".
+    """
 
     kind: Kind = "estimate"
     # How many steps, over all episodes, `simulate` may spend. A slow method lowers it.
@@ -34,7 +41,15 @@ class Solution(ABC):
 
     @abstractmethod
     def profits(self, scenarios: Scenarios, discount: float) -> Array:
-        """What this earns on each scenario, or for a bound, a figure whose mean no policy can beat."""
+        """What this earns on each scenario, or for a bound, a figure whose mean no policy can beat.
+
+        Args:
+            scenarios: Wind and prices, drawn from the problem or replayed.
+            discount: For each step.
+
+        Returns:
+            A discounted profit for each scenario.
+        """
 
     @property
     def shared_stderr(self) -> float:
@@ -57,14 +72,30 @@ class Solution(ABC):
         return self.simulate()
 
     def details(self) -> dict[str, Any]:
-        """More figures for `windstore solve`, as JSON values."""
+        """More figures for `windstore solve`.
+
+        Returns:
+            The method's own, as JSON values.
+        """
         return {}
 
     def reference(self) -> "Solution | None":
-        """A solution of known value to simulate against, which takes their shared luck out of the error."""
+        """A solution of known value to simulate against, which takes their shared luck out of the error.
+
+        Returns:
+            That solution, or None.
+        """
         return None
 
     def simulate(self, paired_with: "Solution | None" = None) -> Estimate:
+        """Estimate the value on fixed scenarios.
+
+        Args:
+            paired_with: A solution of known value, run on the same scenarios. By default `reference()`.
+
+        Returns:
+            The `value` and its `stderr`.
+        """
         problem, gains = self.problem, []
         paired_with = paired_with or self.reference()
         episodes = min(max(self.simulated_steps // problem.steps, 16), 100_000)
@@ -75,10 +106,37 @@ class Solution(ABC):
         return Estimate(known.value + gain.value, float(np.hypot(known.stderr, gain.stderr)))
 
     def predict(self, observation: Array, *args: Any, **kwargs: Any) -> tuple[Array, Any]:
+        """Act, as a model of Stable-Baselines3 does. A method sees only the observation, as an agent does.
+
+        Args:
+            observation: One of the plain environment, or a batch in rows.
+            args, kwargs: Stable-Baselines3's `state`, `episode_start` and `deterministic`.
+
+        Returns:
+            The action or the actions, and the next state.
+
+        Raises:
+            InputError: The method is a bound, or an observation has a wrong shape or is not finite.
+        """
         raise InputError("This method gives a bound, not a policy: it has a value but cannot act.")
 
     def value_of(self, observations: Any) -> Any:
-        """Raises `InputError`: only an optimal solution knows the value of a state."""
+        """The expected discounted profit of acting optimally from here on. Only an optimum knows it.
+
+        On a history it is what the fitted model expects, and a warning says so. Intraday's then reaches as
+        far as the published curves. For TwoSettlement with losses, `solve(env, "dp")` gives approximate
+        figures and warns of it.
+
+        Args:
+            observations: One of the plain environment, or a batch in rows.
+
+        Returns:
+            Money: a float, or an array with an entry for each row. It is zero once a finite horizon has
+            ended.
+
+        Raises:
+            InputError: The method is a heuristic or a bound, or an observation is not one of the problem's.
+        """
         what = "gives only an upper bound" if self.kind == "bound" else "is not known to be optimal"
         raise InputError(
             f"This method {what}, so it knows neither a state's optimal value nor an action's regret. Ask "
@@ -86,7 +144,18 @@ class Solution(ABC):
         )
 
     def regret(self, observations: Any, actions: Any) -> Any:
-        """Raises `InputError`, as `value_of` does."""
+        """What each action loses: the optimal value, less that of taking it and acting optimally after.
+
+        Args:
+            observations: As for `value_of`.
+            actions: One for each, which is projected as the environment would.
+
+        Returns:
+            Money, as for `value_of`. It can be off, even below zero, by the error of the solver's grid.
+
+        Raises:
+            InputError: As for `value_of`, or the actions do not fit.
+        """
         return self.value_of(observations)
 
 

@@ -16,6 +16,16 @@ def save_result(folder: Path, command: str, result: Mapping[str, Any]) -> None:
 
 
 def load_result(path: str | Path) -> dict[str, Any]:
-    """The figures that a command stored, from its `result.json` or the folder that holds it."""
+    """The figures that a command stored.
+
+    Args:
+        path: Its `result.json`, or the folder that holds it.
+
+    Returns:
+        What the command prints with `--json`, without the files' paths, and with `command` and `versions`.
+
+    Raises:
+        InputError: The file is missing, damaged, over 20 MB, or from a newer release.
+    """
     path = Path(path)
     return read_document(path / NAME if path.is_dir() else path, "result", VERSION)[1]

@@ -150,7 +150,21 @@ def read_run(folder: Path) -> Run:
 
 
 def load_run(folder: str | Path, env: Any = None) -> Policy:
-    """A run's best policy: for the problem that it was trained on, or else for `env`."""
+    """A run's best policy.
+
+    It warns if the run is unfinished, was trained on other settings than `env` has, or holds the untrained
+    policy because no checkpoint did better.
+
+    Args:
+        folder: The run's folder.
+        env: The environment to act in. By default the one that it was trained on.
+
+    Returns:
+        A policy with `predict`, for the plain environment.
+
+    Raises:
+        InputError: The folder is damaged or has no checkpoint, or the run does not fit `env`.
+    """
     folder = Path(folder)
     run = read_run(folder)
     problem = run.problem if env is None else case_of(env).problem

@@ -1,4 +1,22 @@
-"""A sweep's TOML file, checked and spread into trials before anything runs."""
+"""A sweep's TOML file, checked and spread into trials before anything runs.
+
+A file holds at most 1 MB and 10,000 trials.
+
+Entries:
+    env: An environment id. Required.
+    model: A file from `windstore calibrate`, relative to the sweep's file. By default the built-in one.
+    agents: Any of `ppo`, `sac` and `pathwise`. Each is trained once for each seed.
+    methods: Methods from `windstore list`. Each is scored once.
+    seeds: Training seeds. By default `[0]`.
+    episodes: Scenarios that each policy is scored on. By default 1000.
+    scoring_seed: The seed of those scenarios, the same for every policy. By default 0.
+    [set]: Fixed parameters of the problem, as for `--set`.
+    [ppo], [sac], [pathwise]: An agent's fixed settings, as for `--tune`. `tuned = false` starts from the
+        untuned ones, and `raw = true` learns raw.
+    [grid]: Lists of values, tried in every combination. A name such as `ppo.learning_rate` varies that agent
+        alone. Any other, such as `storage_mwh` or `price.volatility`, varies the problem.
+    version: The version of this format, which is 1.
+"""
 
 import itertools
 import math

@@ -39,7 +39,22 @@ class Observation(NamedTuple):
 
 
 class DelayedBid(Problem):
-    """Bid a rate of delivery that falls due after a delay, at a fixed tariff (Bensoussan and Brouste)."""
+    """Bid a rate of delivery that falls due after a delay, at a fixed tariff (Bensoussan and Brouste).
+
+    Action:
+        bid: From no bid (−1) to the highest allowed (+1).
+
+    Observation:
+        balance_mwh: All energy produced, less all that has fallen due (η).
+        wind_speed, wind_mw: The speed in m/s and the farm's power, through this step.
+        due_mw_k: One pending bid for each step of the delay, the one due now first.
+
+    In `info`, `level_mwh` is the balance clipped to the battery, and `imbalance_mwh` the part of the step's
+    miss that the battery could not absorb. `curtailed_mwh` is always zero.
+
+    `delay` is from 0 to 96 steps. It and `discount` are per step, so change them with `step_minutes` to keep
+    the same problem. `problem.with_finer_steps(n)` does that, and `solve` takes its result.
+    """
 
     family: ClassVar[str] = "delayed_bid"
     finite_horizon: ClassVar[bool] = False

@@ -8,10 +8,18 @@ __all__ = ["COLUMNS", "History", "read_history"]
 
 
 def read_history(source: Any, step: str = "1h") -> History:
-    """Read a history from `source`: a path, a pandas DataFrame or a History.
+    """Read a history of wind and prices.
 
-    `step` is "native" for the source's own finest step, or one that divides an hour, such as "15min".
-    Finer values are averaged over it and coarser ones repeated. Raises InputError for a bad source or step.
+    Args:
+        source: A path, a History, or a pandas DataFrame whose times are a column or the index.
+        step: "native" for the source's own finest step, or one that divides an hour, such as "15min". Finer
+            values are averaged over it and coarser ones repeated.
+
+    Returns:
+        The history. `history["wind_mw"]` gives a column, and `start` and `step` its times in UTC.
+
+    Raises:
+        InputError: The source cannot be read, or the step is not valid.
     """
     length = parse_step(step)
     if isinstance(source, History):

@@ -26,7 +26,39 @@ _SEEN_CHANNELS = 8
 
 
 class HybridPlant(Plant):
-    """Wind, solar and a battery behind one connection, with reserves; on its own model, all are synthetic."""
+    """Wind, solar and a battery behind one connection, with reserves; on its own model, all are synthetic.
+
+    Action:
+        move: Read in delivery. The battery's power over P in real time, and else its departure from the bid
+            over 2P.
+        battery_k: Read at a gate. The power bid for slot k, over P. Discharge is positive. In real time it
+            only shows that the reserves can be held.
+        reserve_k, reserve_up_k, reserve_down_k: Read at a gate. The offer for block k, from none to
+            P/`reserve_power` for the first, and to 2P for the others.
+
+    The powers are cut to what the battery can follow, and the reserves to what that leaves, the symmetric one
+    first. `problem.action_for` makes an action from MW.
+
+    Observation:
+        at_gate, hour_of_day, book_slot: The kind of step, the local time, and the slot among the last two
+            days that were bid.
+        level_mwh: The level. At a gate, the one expected when the day that is bid begins.
+        discharged_today_mwh: What is used of the warranty. Zero at a gate.
+        battery_bid_mw, reserve_sold_mw, reserve_up_sold_mw, reserve_down_sold_mw: This step's commitments.
+            Zero at a gate.
+        booked_cash: What all open bids are expected to earn. Zero at a gate.
+        available_mw, forecast_mw, price, reference_price, recent_gap: This step's output and price, and what
+            was expected of them. The price is the day-ahead one in that market, where no imbalance price is
+            ever seen. Zero at a gate.
+        first_slot, end_slot, change_slot, clock_shift: The traded slots of the day that was bid last, and its
+            change of clock.
+        expected_price_k, expected_mw_k, expected_reserve_price_k, expected_reserve_up_price_k,
+            expected_reserve_down_price_k: That day's forecasts. In real time, the prices become the day-ahead
+            ones once those are out, and `earlier_…` holds the day before.
+        output_slope, output_bias_mw, output_error_mw: How the output has lately followed its forecast.
+
+    `max_cycles_per_day` counts the energy that leaves the battery before losses, as reports do.
+    """
 
     family: ClassVar[str] = "hybrid"
     finite_horizon: ClassVar[bool] = False

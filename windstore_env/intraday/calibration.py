@@ -54,8 +54,21 @@ def calibrate(
 ) -> Intraday:
     """The problem that makes these days most likely, with their mean curves as its day.
 
-    Each argument has a row of 24 hours for each day. For M factors, `production_mwh` or `price` has the shape
-    (days, 24, M): entry [d, k, i] is what was expected at hour k for hour k + i, ignored past the day's end.
+    Several factors need the forecast updates made during each day. For M factors, `production_mwh` or `price`
+    has the shape (days, 24, M): entry [d, k, i] is what was expected at hour k of day d for hour k + i,
+    ignored past the day's end.
+
+    Args:
+        forecast_mwh: The day-ahead forecasts, with a row of 24 hours for each day.
+        production_mwh: The production, likewise.
+        day_ahead_price: The day-ahead prices, likewise.
+        price: The intraday prices, likewise.
+
+    Returns:
+        The problem, for `gymnasium.make("windstore/Intraday-v0", model=problem)`.
+
+    Raises:
+        InputError: The shapes differ, or there are fewer than 10 days.
     """
     forecasts, day_ahead = np.asarray(forecast_mwh, dtype=float), np.asarray(day_ahead_price, dtype=float)
     if forecasts.ndim != 2 or forecasts.shape[1] != HOURS or day_ahead.shape != forecasts.shape:

@@ -62,7 +62,29 @@ class Plant(NamedTuple):
 
 
 class Intraday(Problem):
-    """A day of intraday trading around day-ahead bids (Collet et al.)."""
+    """A day of intraday trading around day-ahead bids (Collet et al.).
+
+    Action:
+        purchase: At 0 the plant trades only what the battery cannot absorb. At +1 it buys enough to charge as
+            far as it can, and at −1 it sells enough to discharge as far as it can. In between, the purchase
+            is linear in the action until it meets one of those limits. With `return_to_start`, the limits
+            also keep the level within what the day's remaining hours can undo, so a slow battery turns back
+            early whatever the action.
+
+    Observation:
+        level_mwh: The battery's level.
+        hour_of_day, hours_left: The clock.
+        production_mwh, forecast_mwh: This hour's production and its day-ahead forecast.
+        price, day_ahead_price: This hour's intraday and day-ahead prices.
+        production_factor_k, price_factor_k: Each factor.
+        forecast_mwh_k, day_ahead_price_k: With `outlook`, both curves 1 to 35 hours ahead.
+
+    In `info`, `imbalance_mwh` is delivery less the bid, which is minus the purchase. `curtailed_mwh` is
+    always zero.
+
+    A parameter by hour takes 24 numbers, or one. A list of speeds of reversion gives several factors, and a
+    matrix of correlations has a row for each of production's. A `storage_hours` of 1 or less sets no limit.
+    """
 
     family: ClassVar[str] = "intraday"
     finite_horizon: ClassVar[bool] = True

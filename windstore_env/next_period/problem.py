@@ -29,7 +29,21 @@ class Observation(NamedTuple):
 
 
 class NextPeriodBid(Problem):
-    """Bid the next period's delivery at a fixed tariff, or pay a fine (Bensoussan and Brouste)."""
+    """Bid the next period's delivery at a fixed tariff, or pay a fine (Bensoussan and Brouste).
+
+    Action:
+        bid: From no bid (−1) to the battery's level plus the farm's full production (+1).
+
+    Observation:
+        level_mwh: The battery's level.
+        periods_left: The clock.
+        last_wind_mwh: The last period's production.
+
+    In `info`, `imbalance_mwh` is the shortfall, and `level_mwh` the level after the step.
+
+    `wear_per_mwh` is at most `price` plus `penalty`. To set the normal law's mean or volatility above 7 MWh,
+    set `production.max_mwh` too.
+    """
 
     family: ClassVar[str] = "next_period"
     finite_horizon: ClassVar[bool] = True

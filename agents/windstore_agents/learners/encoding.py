@@ -36,12 +36,18 @@ _SERIES_CORRELATION = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """`clip(observation @ weights.T + biases, -limits, limits)`. Make one with `Encoding.fit`."""
+    """Scaled inputs and ramps for a network. Make one with `Encoding.fit`, and call it on observations.
+
+    Each entry gets ramps over its quantiles, near its bounds, and between the values of a clock.
+
+    Attributes:
+        weights, biases, limits: The inputs are `clip(observation @ weights.T + biases, -limits, limits)`.
+        reward_deviation: That of the sample's rewards. Divided by it, they are of order one.
+    """
 
     weights: Array
     biases: Array
     limits: Array
-    # Of the sample's rewards. Divided by it, they are of order one.
     reward_deviation: float = 1.0
 
     @classmethod

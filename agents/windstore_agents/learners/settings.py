@@ -66,6 +66,38 @@ class AidedSettings(Settings):
 
 
 class RawSettings(Settings):
+    """The raw track's ingredients, and why each is there.
+
+    `steps` counts every simulated step but validation's, and is not exceeded unless it is too few for one
+    update. A run of at most 300,000 steps takes smaller updates, so that it gets enough of them.
+
+    Ingredients:
+        twins: Groups of environments share their wind and prices, and the group's mean comes off each TD
+            error. That removes luck, which would drown the effect of an action, and makes a `gamma` near 1
+            usable.
+        bins, sample_steps: A sample under random actions scales the inputs and the rewards, and places each
+            entry's ramps.
+        components: Entries that move with several others, such as a day's forecasts, are given by so many
+            principal components. A weight for each would mostly learn noise.
+        linear_path: The inputs also go straight to the action, as optimal actions are piecewise linear.
+        soap: Adam in the eigenbasis of each layer's gradients.
+        last_log_std, last_ent_coef, noise: Exploration falls on a schedule. A learnt one collapses early.
+        box_penalty, reach: Actions are clipped, since the best often lies at a limit. A small penalty brings
+            back a mean that has left the box.
+        revival: An entry of the action that the environment cuts off has no gradient. So pathwise pulls it
+            back towards zero, with a force that fades.
+        quadratic_critic: The critic also gets each input times a linear function of all, as values are sums
+            of amounts times prices.
+        idle_below, gated_actions: Bids outside an auction do nothing, and their noise would blur the
+            gradient. PPO leaves out the entries that its twins' next observations do not follow. SAC's critic
+            learns a gate for each.
+        return_steps, gae_lambda: A contract is paid at once and costs a day later, so returns there run over
+            many steps.
+        action_gain: SAC's critic sees the action amplified, as among a hundred inputs it would learn that
+            last.
+        max_episode_steps: Where states drift under a poor policy, SAC's episodes are cut short.
+    """
+
     track = "raw"
 
     sample_envs: int = parameter(32, "", "Environments sampled for the inputs' statistics", ge=1, le=8192)

@@ -16,7 +16,16 @@ _EARLY_STEPS = 10
 
 
 class Soap(torch.optim.Optimizer):
-    """A torch optimiser, for a policy's `optimizer_class`. The arguments are Adam's."""
+    """A torch optimiser, for a policy's `optimizer_class`: Adam in the eigenbasis of each layer's gradients.
+
+    See Vyas and others, *SOAP: Improving and Stabilizing Shampoo using Adam*.
+
+    Args:
+        params, lr, betas, eps: As for Adam.
+
+    Raises:
+        NotImplementedError: `step` was given a closure.
+    """
 
     def __init__(
         self,

@@ -21,6 +21,10 @@ from windstore_env.core.ops import Array
 class TwinRolloutBuffer(RolloutBuffer):
     """For PPO's `rollout_buffer_class`, with `rollout_buffer_kwargs={"twins": N}` as in `make_vec`.
 
+    Args:
+        twins: The size of a group, whose mean comes off each TD error.
+        arguments, keywords: Those of `RolloutBuffer`, which the model passes.
+
     Raises:
         InputError: The environments do not form groups of `twins`, or a group's episodes end apart.
     """
@@ -49,6 +53,7 @@ class TwinReplayBuffer(ReplayBuffer):
         twins: The size of a group.
         return_steps: A sample's reward adds up so many steps, which helps where a cost comes long after its
             cause. The later actions are the stored ones, so keep the buffer small.
+        arguments, keywords: Those of `ReplayBuffer`, which the model passes.
 
     Raises:
         InputError: The environments do not form groups of `twins`, a group's episodes end apart, a batch
@@ -64,7 +69,11 @@ class TwinReplayBuffer(ReplayBuffer):
         self._model: SAC | None = None
 
     def follow(self, model: SAC) -> None:
-        """Take the TD errors from this model's actor, critics and entropy weight."""
+        """Take the TD errors from this model's actor, critics and entropy weight.
+
+        Args:
+            model: The SAC that owns this buffer.
+        """
         self._model = model
 
     def __getstate__(self) -> dict[str, Any]:

@@ -18,6 +18,10 @@ class EncodedInputs(BaseFeaturesExtractor):
 
     The model then takes plain observations, and is saved with its statistics.
 
+    Args:
+        observation_space: The model's, which Stable-Baselines3 passes.
+        encoding: From `Encoding.fit`.
+
     Raises:
         InputError: The encoding was fitted to observations of another size.
     """

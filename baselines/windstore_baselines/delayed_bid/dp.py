@@ -25,7 +25,19 @@ _TOLERANCE = 2e-3
 
 
 class OptimalPolicy(Oracle):
-    """The optimal bid, from the HJB equation by a monotone scheme."""
+    """The optimal bid, from the HJB equation by a monotone scheme.
+
+    It also solves on a grid half as fine, and gives the difference as `last_grid_change`. That is its stated
+    error; the true one is about a third of it.
+
+    The value is labelled exact while that change is under 0.2% of the tariff on all wind plus what is lost
+    from it, and the grid has three speeds to a deviation of the wind's change over the delay. Otherwise, as
+    at a delay of a minute or two, it is labelled an approximation and comes with a warning.
+
+    Args:
+        resolution: 0.25, 0.5, 1, 2 or 4, and at most 2 with wear. Each doubling takes about eight times as
+            long.
+    """
 
     kind: Kind = "exact"
     problem: DelayedBid

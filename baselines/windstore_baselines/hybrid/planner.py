@@ -29,7 +29,12 @@ _MIDNIGHT_MEMORY_HOURS = 12
 
 
 class Planner(PolicySolution):
-    """Plan each day on forecasts from the past, allowing for the error in the output's."""
+    """Plan each day on forecasts from the past, allowing for the error in the output's.
+
+    It solves each day as a linear programme on the expected prices, with five likely values of the output in
+    each step. In real time it trades by a backward induction over the level and a fitted chain of the price's
+    gap from the day-ahead one.
+    """
 
     simulated_steps = 15_000
     problem: HybridPlant

@@ -24,7 +24,23 @@ _MAX_SOLVES = 200
 
 
 def optimal_bids(env: Any) -> tuple[float, ...]:
-    """The best MWh to sell for each hour of an Intraday environment, whatever its own bids."""
+    """The best MWh to sell for each hour of an Intraday environment, whatever its own bids.
+
+    One forward pass through the solved day gives the derivative by all 24 bids, and L-BFGS-B climbs with it.
+
+    Where the expected intraday price differs from the day-ahead one by more than the spread, the best bid is
+    infinite. So bids stay within four deviations of expected production, plus an hour of the battery's power.
+    One that reaches this limit brings a warning.
+
+    Args:
+        env: An Intraday-v0.
+
+    Returns:
+        24 bids, for the parameter `bids`.
+
+    Raises:
+        InputError: `env` is another environment.
+    """
     from scipy.optimize import minimize
 
     problem = case_of(env).problem

@@ -127,7 +127,14 @@ class _ChainPolicy(PolicySolution):
 
 
 class OptimalPolicy(_ChainPolicy, Oracle):
-    """The optimum for one factor each, by backward induction on a fine grid."""
+    """The optimum for one factor each, by backward induction on a fine grid.
+
+    It also solves on a grid half as fine and extrapolates. `grid_error_removed` in its details is the size of
+    that correction.
+
+    Args:
+        refinement: Of the grid, from 0.5 to 2.
+    """
 
     kind: Kind = "exact"
     situation = ("hour_of_day", "level_mwh", "price", "production_mwh")
@@ -187,7 +194,16 @@ class OptimalPolicy(_ChainPolicy, Oracle):
 
 
 class Quantization(_ChainPolicy):
-    """The paper's method for any number of factors: Lloyd grids with simulated transitions."""
+    """The paper's method for any number of factors: Lloyd grids with simulated transitions.
+
+    With more than two factors in all, its chain overstates the gain. The value is then a simulation of its
+    policy, labelled an estimate.
+
+    Args:
+        nodes: Of each hour's grid.
+        levels: Of the battery. By default 20, or more for a slow or large battery.
+        paths: Simulated for the transitions. By default 200 a node.
+    """
 
     kind: Kind = "approximation"
     simulated_steps = 600_000

@@ -21,7 +21,14 @@ _PAPERS_TOLERANCE, _TOLERANCE = 5e-5, 5e-4
 
 
 class OptimalPolicy(Oracle):
-    """The optimal bid: the paper's closed form, or backward induction if the battery wears."""
+    """The optimal bid: the paper's closed form, or backward induction if the battery wears.
+
+    In the closed form only K's recursion needs a grid. Its step is halved until the value moves by under
+    0.005%, or 0.05% for a fitted law. With wear, the induction runs over level and production, to 0.05%.
+
+    The details give the last change as `last_grid_change`. If it is above the tolerance, the value comes with
+    a warning and is labelled an approximation.
+    """
 
     kind: Kind = "exact"
     problem: NextPeriodBid

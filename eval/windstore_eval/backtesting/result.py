@@ -27,6 +27,8 @@ Dispatch = dict[str, Array]
 
 @dataclass(frozen=True)
 class Backtest:
+    """What `backtest` returns."""
+
     case: Case
     # Every policy asked for. Perfect foresight, if among them, has no dispatch.
     names: tuple[str, ...]
@@ -180,7 +182,29 @@ class Backtest:
         return found + caveats_of(self.case)
 
     def summary(self) -> dict[str, Any]:
-        """The figures as JSON values."""
+        """The figures of the backtest.
+
+        Returns:
+            What `windstore backtest --json` prints.
+
+        Entries of the result:
+            assumptions: The plant and market: what you chose, what a model or the history set, and what was
+                left at a default. `caveats` begins with them too.
+            no_storage: The profit of the best policy that has no battery and does not see ahead.
+            perfect_foresight, perfect_foresight_no_storage: The bounds, with the battery and without it.
+            profit, gain, captured: Under `policies[NAME]`, its profit, what its battery adds, and that as a
+                share.
+            gain_without_battery: There too, its lead or loss against `no_storage` when it is run without its
+                battery.
+            gain_per_mw_year, gain_by_stream: There too, for HybridPlant.
+            gain_at_history_prices: There too, for Intraday: the gain if the same trades settle at the up and
+                down prices.
+
+        Other columns on screen:
+            Cycles: Energy discharged, over the battery's capacity.
+            Curtailed: Wind thrown away.
+            Imbalance: Energy settled outside the contracts, shortfall and surplus together.
+        """
         policies: dict[str, dict[str, Any]] = {
             name: {"profit": self.profit(name), "gain": self.gain(name), "captured": self.captured(name)}
             for name in self.names
@@ -216,9 +240,27 @@ class Backtest:
         }
 
     def write_dispatch(self, path: str | Path) -> None:
-        """A row for each step and policy, with the level at the step's end.
+        """Write a row for each step and policy, with the level at the step's end.
 
-        A step of several hours has a row for each, with its profit and change of level spread evenly.
+        A step of several hours has a row for each, with its profit and change of level spread evenly. The
+        papers' markets count a contract when it is made.
+
+        Args:
+            path: The CSV file.
+
+        Columns:
+            time, policy: The start of the hour in UTC, or of HybridPlant's own step, and who traded.
+            level_mwh, profit: The level at its end, and its cash flow.
+
+        Columns that HybridPlant adds:
+            available_mw, generated_mw, charge_mw, discharge_mw: The flows.
+            battery_bid_mw, schedule_mw: The battery's bid, and the schedule that cleared.
+            reserve_mw, reserve_up_mw, reserve_down_mw: The MW held. Those sold are `reserve_sold_mw` and so
+                on, and `fine` is for the difference.
+            expected_level_mwh: The level expected at the end of the last day that was bid.
+            cash_energy, cash_reserves, cash_imbalance, cash_support, cash_wear, cash_fees: They add up to
+                `profit`. Reserves are after fines, and real-time sales count as energy.
+            imbalance_price: What settled the step. The history's prices stand beside it.
         """
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")

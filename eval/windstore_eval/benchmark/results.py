@@ -23,7 +23,20 @@ NotNegative = Annotated[float, Field(ge=0, le=1e15)]
 
 
 class Result(BaseModel):
-    """The three profits are means over the task's test scenarios. docs/formats.md explains each entry."""
+    """What a suite stores for one task and training seed.
+
+    Attributes:
+        suite, track, budget, task, seed: What was run.
+        agent: `--agent`, a recorded run's agent, or None.
+        share, stderr, episodes: The share of the storage value captured, and its standard error over so many
+            test episodes.
+        policy_profit, no_storage_profit, optimum_profit: The means over those episodes that give the share.
+        against_bound: Whether the last is an upper bound.
+        steps, over_budget, twins, gradients: What the training used. `steps` is None if they could not be
+            counted.
+        cpu_seconds: Of the training's process, without solving and scoring. None from `Task.record`.
+        caveats, code, versions: The warnings given, a digest of windstore's code, and the libraries.
+    """
 
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 

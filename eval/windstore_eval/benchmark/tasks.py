@@ -90,7 +90,17 @@ class Task:
         return vars(self)
 
     def make(self, seed: int) -> Any:
-        """One environment, as from `make_vec`."""
+        """One environment, as from `make_vec`.
+
+        Args:
+            seed: One of `seeds`.
+
+        Returns:
+            The environment, inside `with_aids` on the aided track.
+
+        Raises:
+            InputError: The seed is not valid.
+        """
         return self._on_track(CountedEnv(self._meter(seed), self.name))
 
     def make_vec(self, n: int, seed: int, **options: Any) -> Any:
@@ -99,7 +109,9 @@ class Task:
         Args:
             n: The number of environments.
             seed: One of `seeds`. It decides the scenarios, together with any seed that `reset` is given.
-            options: As for `gymnasium.make_vec`, such as `twins` and `staggered`, but no parameter.
+                Training seeds share no scenarios, whatever that is.
+            options: `twins`, `staggered`, `autoreset_mode`, `max_episode_steps` and `render_mode`, as for
+                `gymnasium.make_vec`.
 
         Returns:
             The batch, inside `with_aids` on the aided track.
@@ -148,10 +160,28 @@ class Task:
         return result
 
     def file_name(self, seed: int) -> str:
+        """The name under which `record` writes a result.
+
+        Args:
+            seed: One of `seeds`.
+
+        Returns:
+            A name such as `core-v1-raw-small-WST-v0-seed0.json`.
+        """
         return f"{self.suite}-{self.track}-{self.budget_name}-{self.name}-seed{seed}.json"
 
     def score(self, policy: Any, seed: int) -> Result:
-        """`record`, without the file."""
+        """`record`, without the file.
+
+        Args:
+            policy, seed: As for `record`.
+
+        Returns:
+            The result.
+
+        Raises:
+            InputError: The policy does not fit the task, seed or track.
+        """
         name = f"The policy for {self.name} and seed {seed}"
         meter = self._meter(seed)
         policy = solved(checked_policies({name: policy}, self.problem), self.problem)[name]

@@ -29,6 +29,13 @@ def command(
     \b
     windstore bid history.csv --day 2025-03-01 --level-mwh 40 -o bids.csv \\
         --set preset=germany --set export_mw=100
+
+    The file has a row for each step: time, battery_mw (discharge is positive), offer_mw, limit_price,
+    reserve_mw, reserve_up_mw and reserve_down_mw. The offer is the forecast, cut to what the connection has
+    room for. A limit of -9999 stands for any price.
+
+    At the level that a backtest expected, which is expected_level_mwh in its last row before the gate, the
+    bids are the backtest's. A trained run bids for the plant that it was trained on.
     """
     from windstore_env.core.claims import claimed_files
     from windstore_env.core.errors import InputError

@@ -24,7 +24,14 @@ def command(
     settings: options.Settings = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit a problem to a history and save it, for --model."""
+    """Fit a problem to a history and save it, for --model.
+
+    The model holds every parameter as readable JSON. The HTML beside it sets the model's distribution, memory
+    and daily pattern beside the data's.
+
+    A backtest never refits a saved model, so give --before if you will trade from a date. The file does not
+    record what you chose: results list a value that equals its default as a default.
+    """
     from windstore_env.core.claims import claimed_files
     from windstore_env.core.errors import InputError
     from windstore_env.model_file import save_model

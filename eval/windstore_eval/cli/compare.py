@@ -33,7 +33,17 @@ def command(
     workers: options.Workers = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """The main job: solve, train, score and write a report."""
+    """The main job: solve, train, score and write a report.
+
+    It runs the problem's leading methods and trains all three agents, one on each core, with the aids unless
+    --raw is given. --tune applies to every agent.
+
+    DIR gets report.html, result.json and a run folder for each agent. Runs that it already holds are
+    continued or reused if they differ only in --steps, and else refused.
+
+    With a history, the agents learn on the model that was fitted before --from. Everything is then traded as
+    in backtest, which gives the JSON's shape, and DIR gets dispatch.csv too.
+    """
     from windstore_env.registry import env_id_of, problem_class
     from windstore_eval.cli.output import print_findings, print_json, progress_bars
     from windstore_eval.cli.own_policies import with_imports

@@ -40,23 +40,75 @@ def command(
     scale: Annotated[
         Spec, Option(metavar="NAME=FACTOR", help="Multiply a column, as in wind=100/8500. Repeatable.")
     ] = None,
-    where: Annotated[Spec, Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")] = None,
+    where: Annotated[
+        Spec,
+        Option(
+            metavar="COLUMN=VALUE",
+            help="Keep only these rows, where a file has several for each time. Repeatable. "
+            "sheet=NAME and file=NAME choose among sheets and files. A * at the end stands for any ending.",
+        ),
+    ] = None,
     tz: Annotated[
-        Spec, Option(metavar="ZONE", help="The clock of local times, such as Europe/Berlin.")
+        Spec,
+        Option(
+            metavar="ZONE",
+            help="The clock of local times that name no zone: a region such as Europe/Berlin if it has "
+            "summer time, or an offset such as UTC+10 if it never changes.",
+        ),
     ] = None,
     stamps: Annotated[
-        Spec, Option(metavar="start|end", help="The edge of its interval that a time marks.")
+        Spec,
+        Option(
+            metavar="start|end", help="The edge of its interval that a time marks, if the file does not say."
+        ),
     ] = None,
-    dates: Annotated[Spec, Option(metavar="day-first|month-first", help="How to read 01/02.")] = None,
-    decimal: Annotated[Spec, Option(metavar="point|comma", help="The decimal mark, for 1.234.")] = None,
-    unit: Annotated[Spec, Option("--unit", metavar="UNIT", help="Such as kW, MWh, ct/kWh or km/h.")] = None,
-    time: Annotated[Spec, Option(metavar="COLUMN", help="The column of times, of several.")] = None,
-    period: Annotated[Spec, Option(metavar="COLUMN", help="The column that numbers a day's periods.")] = None,
+    dates: Annotated[
+        Spec,
+        Option(
+            metavar="ORDER",
+            help="day-first, month-first or year-first, if no field is above 12 and the days do not "
+            "follow one another in just one order.",
+        ),
+    ] = None,
+    decimal: Annotated[
+        Spec, Option(metavar="point|comma", help="The decimal mark of 1.234, if no other number shows it.")
+    ] = None,
+    unit: Annotated[
+        Spec,
+        Option(
+            "--unit",
+            metavar="UNIT",
+            help="Such as kW, MWh, ct/kWh or km/h, if the file states none. Default: MW, m/s, or a "
+            "price per MWh.",
+        ),
+    ] = None,
+    time: Annotated[
+        Spec, Option(metavar="COLUMN", help="The column of delivery times, if several disagree.")
+    ] = None,
+    period: Annotated[
+        Spec,
+        Option(
+            metavar="COLUMN",
+            help="The column that numbers a day's periods, if the days are not whole; or the quarters or "
+            "minutes of the hour beside it.",
+        ),
+    ] = None,
     sum_over: Annotated[
-        Spec, Option("--sum", metavar="COLUMN", help="Add up the rows that differ in it, such as turbines.")
+        Spec,
+        Option(
+            "--sum",
+            metavar="COLUMN",
+            help="Add up the rows that differ in it, such as turbines; --sum file if each has a file. Wind "
+            "speed is averaged. A time that one lacks is left empty. A row named as a total, and a turbine "
+            "with no value, are left out with a warning.",
+        ),
     ] = None,
     filler: Annotated[
-        Spec, Option(metavar="drop", help="Leave out values in the hour that spring skips.")
+        Spec,
+        Option(
+            metavar="drop",
+            help="Leave out values in the hour that spring skips, if they are neither zeros nor copies.",
+        ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:

@@ -15,7 +15,12 @@ def command(
     overwrite: options.ReplaceResult = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Rank agents by their results on a benchmark suite."""
+    """Rank agents by their results on a benchmark suite.
+
+    Each folder is an agent, named after it. Every JSON file directly in it is read as a result, apart from
+    result.json. A file is refused by name if it is damaged, a duplicate, of another suite, track or budget,
+    or scored against other references, such as a later bound.
+    """
     from windstore_eval.benchmark.leaderboard import leaderboard
     from windstore_eval.benchmark.results import read_results
     from windstore_eval.cli.output import held_folder, print_json, print_table

@@ -24,7 +24,16 @@ def command(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Repeat the papers' experiments, with each published claim beside our figure."""
+    """Repeat the papers' experiments, with each published claim beside our figure.
+
+    --history runs the real-data panels. Without a history that suits them, they say that they were left out.
+
+    DIR gets report.html, result.json and claims.md. In the JSON each claim has a basis (published,
+    construction or computed), and counts gives agree and compared for each basis. After --resume, the
+    headline and other_code_jobs count the jobs that other windstore code left.
+
+    A failed job loses only its own experiment. The rest is reported, and the exit status is 1.
+    """
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.reproduce import reproduce
     from windstore_eval.result_folder import REPORT, result_folder

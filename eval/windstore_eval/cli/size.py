@@ -29,12 +29,40 @@ def command(
     trade_from: options.TradeFrom = None,
     trade_to: options.TradeTo = None,
     gaps: options.Gaps = None,
-    energy: Annotated[list[str] | None, _list("MWH", "Energies. Default: five, scaled to the farm.")] = None,
-    power: Annotated[list[str] | None, _list("MW", "Powers, each tried with every energy.")] = None,
-    hours: Annotated[list[str] | None, _list("H", "Hours to fill, in place of powers. Default: 2,4.")] = None,
-    line: Annotated[list[str] | None, _list("MW", "Connections to try against the plant's own.")] = None,
-    cost_per_mw: Annotated[float | None, _amount("The battery's cost for each MW. Default: 0.")] = None,
-    line_cost: Annotated[float | None, _amount("The cost of each MW more of line. Default: 0.")] = None,
+    energy: Annotated[
+        list[str] | None,
+        _list(
+            "MWH",
+            "Energies. Default: five, from 1/4 to 4 hours of the farm's peak, or without measured power "
+            "from 1/8 to twice storage_mwh.",
+        ),
+    ] = None,
+    power: Annotated[
+        list[str] | None,
+        _list("MW", "Powers, each tried with every energy, and capped at what fills it in one step."),
+    ] = None,
+    hours: Annotated[
+        list[str] | None,
+        _list("H", "Hours to fill, in place of powers. Default: 2,4, where the market allows."),
+    ] = None,
+    line: Annotated[
+        list[str] | None,
+        _list(
+            "MW",
+            "Connections to try against the plant's own, for WST and HybridPlant. Each is tried without "
+            "a battery too. At most 500 sizes in all.",
+        ),
+    ] = None,
+    cost_per_mw: Annotated[
+        float | None,
+        _amount(
+            "The battery's cost for each MW. One with no power limit counts as filling in one step. "
+            "Default: 0."
+        ),
+    ] = None,
+    line_cost: Annotated[
+        float | None, _amount("The cost of each MW more of line, and the saving on each MW less. Default: 0.")
+    ] = None,
     upkeep: Annotated[
         float | None, _amount("Yearly upkeep, as a share of the battery's cost, such as 0.02. Default: 0.")
     ] = None,
@@ -47,8 +75,9 @@ def command(
         str | None,
         Option(
             metavar="none|lfp|RATE|FILE",
-            help="Loss of capacity: an LFP cell's, a share each year, or a table by year. Default: lfp for "
-            "HybridPlant-v0, and else none.",
+            help="Loss of capacity: an LFP cell's, a share of what is left each year, or a CSV file of years "
+            "and capacities. Those are fractions or percentages, and go on beyond the table as its last step "
+            "did. Default: lfp for HybridPlant-v0, and else none.",
         ),
     ] = None,
     trend: Annotated[float | None, _amount("The gain's change each year, such as -0.05. Default: 0.")] = None,

@@ -24,7 +24,18 @@ def command(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Train and score an agent on the benchmark suite core-v1."""
+    """Train and score an agent on the benchmark suite core-v1.
+
+    Your function is called as train(envs, steps=..., gamma=...) with a batch of 64, and returns a policy. If
+    it names a parameter task or seed, it gets that too.
+
+    ppo, sac and pathwise train for their tuned number of steps or the budget, whichever is less. Their last
+    policy is scored or, with a warning, the untrained one if that did better in validation. The runs are in
+    DIR/runs.
+
+    A folder holds one agent, track and budget. Remove a result to redo it. A failed job stops no other, and
+    makes the exit status 1.
+    """
     from windstore_env.core.errors import checked_count
     from windstore_env.registry import NAMESPACE
     from windstore_eval.benchmark.definition import CORE, checked_suite

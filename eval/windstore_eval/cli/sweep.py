@@ -25,7 +25,19 @@ def command(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a grid of settings, agents and seeds into one table and one report."""
+    """Run a grid of settings, agents and seeds into one table and one report.
+
+    DIR gets report.html, with means and ranges over seeds, and charts along each axis that takes at most 12
+    charts of 8 lines. results.csv has a row for each trial: the grid's values, policy, seed, the figures of
+    evaluate, run, error, other_code and track. result.json has the same rows. runs/ holds the trained agents,
+    and jobs/ each finished job.
+
+    Results that other windstore code left, before an upgrade or an edit, are taken up too. Their rows are
+    marked other_code, and a warning, the report and the JSON's caveats count them.
+
+    A trial that fails gets a row with its error. The others finish, and the exit status is 1. The next run
+    tries the failed trials again, except those whose training diverged.
+    """
     from windstore_eval.cli.output import print_json, print_table, progress_bars
     from windstore_eval.report import provenance, write_report
     from windstore_eval.report.sweep import headline, sections, summary_table

@@ -32,7 +32,20 @@ def command(
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Train an agent, logging to TensorBoard."""
+    """Train an agent, logging to TensorBoard.
+
+    Training is cut into rounds. Before the first and after each, the policy is scored on validation scenarios
+    that neither training nor evaluate ever sees, and the best so far is kept. TensorBoard shows the losses
+    under train/ and the share as validation/captured.
+
+    Ctrl-C or a kill leaves the last checkpoint whole. --resume goes on from it, to the very result of an
+    unbroken run. With a higher --steps it extends a finished run; SAC then starts from an empty replay
+    buffer. Resuming what other windstore code trained gives a warning. A folder that holds a run is refused
+    without --resume or --overwrite.
+
+    With --history, the agent learns on the model that was fitted before --from. With --on-history too, it
+    learns on the real hours before --from, and their last fifth validates.
+    """
     from windstore_agents.learners.settings import settings_for
     from windstore_env.registry import env_id_of
     from windstore_eval.cli.output import print_json, progress_bars

@@ -48,14 +48,27 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score policies by what they earn in the plant's own money, against the optimum.
 
+    Episodes run side by side, so a policy keeps its memory in `state`. Wrappers are stepped on copies, with
+    `VecNormalize` and `NormalizeObservation` frozen. A plain environment, with or without `VecNormalize`, is
+    stepped as arrays, which is several times faster. Signs of a missing wrapper give a warning.
+
+    How a policy is called:
+        An object with `predict`: With a batch, and those of `state`, `episode_start` and `deterministic` that
+            it takes. It returns the actions, or `(actions, state)`.
+        A function: The same, but with one observation at a time, which is slower.
+        A pair (policy, wrapped env): Behind its own wrappers, so that unlike agents share one table.
+        A method, a run or an `aided_policy`: Behind the wrappers too, unless they change what observations or
+            actions mean.
+
     Args:
         policies: By name, each a model with `predict`, a function of the observation, a method's name or a
             run folder. One that needs other wrappers than `env` has is a pair (policy, wrapped env).
         env: The environment, in any wrappers, `VecNormalize` among them. It is left as it was.
-        episodes: By default as many as the slowest policy can run in a few minutes.
+        episodes: Up to 1,000,000. By default about 750,000 steps' worth, or fewer beside a slow method or a
+            wrapper.
         seed: Scores the first episodes of `env.reset(seed=seed)`. By default they are fixed ones that no
             seed of a learner can reach.
-        deterministic: False has the policies sample their actions.
+        deterministic: False has the policies sample their actions, from their own random numbers.
         progress: Gets the fraction done.
 
     Returns:
@@ -63,7 +76,15 @@ def evaluate(
 
     Raises:
         InputError: A policy does not fit the environment, that replays a history, or a wrapper ends
-            episodes early or changes the plant.
+            episodes early or changes the plant. Environments in other processes are refused too.
+
+    Entries of the result:
+        optimum, no_storage: The solvers' own values, each with a `_kind` and a `_stderr`.
+        mean, stderr: Under `policies[NAME]`, the mean discounted profit on these scenarios.
+        captured, captured_stderr: There too, the share as a fraction, or None where storage adds nothing.
+        wrappers: There too, the wrappers that it ran behind.
+        problem, seed, deterministic: What was scored on: every parameter, and the seed or None.
+        caveats: The warnings about the horizon and the policies.
     """
     wrapping = wrapping_of(env)
     if wrapping.case.trading:

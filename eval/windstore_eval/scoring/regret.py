@@ -38,27 +38,38 @@ _TAIL = 0.01
 
 @dataclass(frozen=True)
 class Regrets:
-    """A policy's losses, in money. `total` and `gap` are two estimates of the same figure."""
+    """A policy's losses, in money. `total` and `gap` are two estimates of the same figure.
 
-    # The mean of an episode's discounted regrets.
+    Attributes:
+        total, total_stderr: The mean of an episode's discounted regrets, and its standard error.
+        gap, gap_stderr: What the optimal policy earns more in the same episodes. Where they are cut, each is
+            credited with the optimal value of its last state.
+        episodes: How many were run.
+        decisions: A DataFrame with a row for each: `episode`, `step`, the situation, `chosen_…` beside
+            `optimal_…`, `regret` and `discounted_regret`.
+        situation: The columns of `decisions` that describe the situation.
+    """
+
     total: float
     total_stderr: float
-    # What the optimal policy earns more in the same episodes. Where they are cut, each is credited with
-    # the optimal value of its last state.
     gap: float
     gap_stderr: float
     episodes: int
-    # A row for each: `episode`, `step`, the situation, `chosen_…` beside `optimal_…`, `regret` and
-    # `discounted_regret`.
     decisions: pd.DataFrame
-    # The columns of `decisions` that describe the situation.
     situation: tuple[str, ...]
 
     def by(self, name: str) -> pd.DataFrame:
-        """`total`, split by the column `name` of `decisions`.
+        """Split `total` by a column of `decisions`.
 
-        A row gives the `regret` of the values from `low` to `high`: a single value where there are few, and
-        otherwise a range that includes its low end. Raises `InputError` for an unknown column.
+        Args:
+            name: The column.
+
+        Returns:
+            A row gives the `regret` of the values from `low` to `high`: a single value where there are few,
+            and otherwise a range that includes its low end.
+
+        Raises:
+            InputError: The column is unknown.
         """
         if name not in self.decisions:
             raise unknown_name("column", name, self.decisions.columns)
@@ -73,7 +84,17 @@ class Regrets:
         return pd.DataFrame({"low": low, "high": high, "regret": regret})
 
     def costliest(self, count: int = 5) -> pd.DataFrame:
-        """The `count` rows of `decisions` with the most regret. One that reads the same is not repeated."""
+        """The decisions with the most regret. One that reads the same is not repeated.
+
+        Args:
+            count: How many.
+
+        Returns:
+            Those rows of `decisions`.
+
+        Raises:
+            InputError: The count is not valid.
+        """
         checked_count("count", count, 1, _MOST_DECISIONS)
         shown = self.decisions.drop(columns=["episode", "step", "regret", "discounted_regret"])
         order = self.decisions["regret"].sort_values(ascending=False, kind="stable").index

@@ -21,6 +21,8 @@ from windstore_eval.sizing.tried import Tried
 
 @dataclass(frozen=True)
 class Sizing:
+    """What `size` returns."""
+
     case: Case
     costs: Costs
     policy: str
@@ -287,7 +289,28 @@ class Sizing:
         return found
 
     def summary(self) -> dict[str, Any]:
-        """The figures as JSON values. A best size is null where none pays."""
+        """The figures of the sizing. A best size is None where none pays.
+
+        Returns:
+            What `windstore size --json` prints.
+
+        Entries of each size:
+            gain_interval, npv_interval: 95%, from how the gain varies between months. It takes two, and
+                treats them as independent.
+            gain_by_year: Each calendar year on the market's clock, scaled to a whole one. A first or last
+                month of under 14 days joins its neighbour.
+            gain_p50, gain_p90: The years' mean by hours traded, and 1.28 deviations less. The deviation is
+                the years' own or that of a year of resampled weeks, whichever is larger.
+            npv, npv_p90: Those gains in every year, with fade and the trend.
+            irr: The interest at which `npv` is zero, or None.
+            payback_beyond_lifetime: Whether the undiscounted payback takes longer than the battery lasts.
+
+        Entries of the result:
+            as_good_as_best: The sizes that match the best in over 2.5% of histories made by resampling the
+                same weeks for all. It takes four weeks.
+            without_reserves, movers: For the `featured` size, its worth if it sold no reserves, and with each
+                assumption changed for the worse.
+        """
         best = self.best
         foreseen = self.best_with_foresight
         return {

@@ -51,7 +51,8 @@ def size(
 
     Args:
         env: The plant. Wear is its `wear_per_mwh`, so the dispatch heeds it.
-        costs: The fields of `Costs`, such as `cost_per_mwh`, `lifetime` and `trend`.
+        costs: Any of `cost_per_mwh`, `cost_per_mw`, `line_cost`, `upkeep`, `lifetime`, `interest` and
+            `trend`, as the options of `windstore size`.
         energy_mwh, power_mw, hours, line_mw: What to try. `hours="usual"` tries common times to fill, where
             the battery has a power limit.
         policy: A method, which is solved for each size: by default the problem's leading one.
