@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test pytest lint benchmark results
+.PHONY: install demo test pytest lint benchmark results reference docs
 
 install: $(INSTALLED)
 
@@ -34,3 +34,10 @@ benchmark: $(INSTALLED)
 
 results: $(INSTALLED)
 	$(BIN)/python -m benchmarks.results
+
+reference: $(INSTALLED)
+	$(BIN)/python -m tools.reference
+
+docs: reference
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[docs]"
+	$(BIN)/mkdocs build --strict

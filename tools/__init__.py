@@ -1,0 +1,1 @@
+"""What builds and checks the manual. None of it is shipped."""
