@@ -133,7 +133,7 @@ def _python() -> Iterator[str]:
 def _described(name: str, thing: Any) -> Iterator[str]:
     found = arguments(thing)
     if found is not None:
-        yield f"```py\n{_call(name, found)}\n```"
+        yield f"```text\n{_call(name, found)}\n```"
     yield markdown(own_doc(thing))
 
 
