@@ -39,7 +39,7 @@ def batch() -> Iterator[Row]:
         calls = _whole_episodes(1000, length + 1)
         ours, peer = best_seconds(*(_batch_stepping(env, calls) for env in envs), repeats=7)
         our_rate, peer_rate = BATCH * calls * length / (length + 1) / ours, BATCH * calls / peer
-        yield rate_row(f"{BATCH:,} of {env_id}", our_rate, f"vector {PEER}", peer_rate, LEAST_RATIO)
+        yield rate_row(f"{BATCH:,} of {env_id}", our_rate, f"vector {PEER}", peer_rate, 1.0)
 
 
 def _whole_episodes(steps: int, length: int) -> int:

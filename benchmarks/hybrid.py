@@ -1,15 +1,13 @@
 """HybridPlant on a simulated year: its foresight against PyPSA's, a backtest, and tomorrow's bids."""
 
 import logging
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.commands import TODAY, WINDSTORE, used_by
 from benchmarks.timing import Row, best_seconds
 from windstore_baselines import solve
 from windstore_env.case import build_case
@@ -20,7 +18,6 @@ from windstore_eval import simulate
 
 ENV_ID = "HybridPlant-v0"
 PLANT = {"preset": "germany", "export_mw": 100}
-_COMMAND = sys.executable, "-c", "from windstore_eval.cli import main; main()"
 
 
 def against_pypsa() -> Iterator[Row]:
@@ -104,8 +101,4 @@ def commands() -> Iterator[Row]:
 
 def _used(*arguments: str) -> tuple[float, float]:
     """A command's CPU seconds and its peak memory in MB."""
-    process = subprocess.Popen([*_COMMAND, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"windstore {arguments[0]} failed.")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return used_by(TODAY, WINDSTORE, *arguments)[2:]

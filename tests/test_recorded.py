@@ -25,6 +25,8 @@ FLOAT32_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
 AIDED_TOLERANCE = 1e-4
 # On a history Intraday's observed factors come from a numerical fit, whose last step depends on rounding.
 FITTED_TOLERANCE = 1e-4
+# Its penalties are now better ones, drawn on other paths.
+TIGHTENED = "solve-DayAhead-v0-certified"
 # Release 1 credited the battery with the lead that these policies have without one.
 CREDITED_WITH_A_LEAD = {
     "backtest-TwoSettlement-v0-autumn": "forecast",
@@ -112,7 +114,13 @@ def test_seeded_episodes_are_the_recorded_ones(case, arrays):
     assert_same_steps(EPISODE_CASES[case](), arrays, case)
 
 
-@pytest.mark.parametrize("case", FIGURE_CASES)
+def test_the_certified_bound_is_no_looser_than_the_recorded_one():
+    today, recorded = (each["certify"] for each in (FIGURE_CASES[TIGHTENED](), FIGURES[TIGHTENED]))
+    assert today["kind"] == "bound"
+    assert 0.998 * recorded["value"] < today["value"] < recorded["value"] + 2 * recorded["stderr"]
+
+
+@pytest.mark.parametrize("case", [case for case in FIGURE_CASES if case != TIGHTENED])
 def test_optima_backtests_and_sizings_give_the_recorded_figures(case):
     assert_same_figures(FIGURE_CASES[case](), FIGURES[case])
 

@@ -12,6 +12,7 @@ from windstore_env.core.layers import innermost
 from windstore_env.core.noise import Noise
 from windstore_env.core.parameters import Parameters
 from windstore_env.core.problem import Problem
+from windstore_env.core.progress import doing
 from windstore_env.core.scenarios import Replay, Scenarios
 from windstore_env.history import History, read_history
 from windstore_env.history.on_history import Kind, OnHistory
@@ -93,9 +94,10 @@ class Case:
             values = {name: getattr(fitted, name) for name in type(fitted).model_fields}
             models = {name: value for name, value in values.items() if isinstance(value, Parameters | tuple)}
             problem = problem.replace(**models)
-        return placed_case(
-            problem, trading.history.before(end_step), first_step, trading.settings, trading.replay
-        )
+        history = trading.history.before(end_step)
+        placed = _placed(problem, history, first_step)
+        replay = on_history(placed).resumed(trading.replay, trading.history, first_step, len(history))
+        return Case(placed, Trading(history, first_step, replay, trading.settings))
 
 
 def build_case(
@@ -127,7 +129,8 @@ def build_case(
     first_step = _first_step(complete, trade_from)
     if model is None:
         unfitted = problem
-        problem = fit_before(kind, complete, first_step, settings)
+        with doing(f"Fitting to {complete.name}"):
+            problem = fit_before(kind, complete, first_step, settings)
         fitted = (name for name in kind.model_fields if getattr(problem, name) != getattr(unfitted, name))
         sources |= dict.fromkeys(fitted, "history")
     case = placed_case(problem, complete, first_step, dict(settings) if model is None else None)
@@ -190,19 +193,16 @@ def case_of(env: Any) -> Case:
 
 
 def placed_case(
-    problem: Problem,
-    history: History,
-    first_step: int,
-    settings: Mapping[str, Any] | None,
-    whole: Replay | None = None,
+    problem: Problem, history: History, first_step: int, settings: Mapping[str, Any] | None
 ) -> Case:
-    """`whole` is the replay of a longer period, where trading goes on from an earlier part of it."""
-    placed = on_history(problem).placed(history.times[first_step], len(history) - first_step)
-    family = on_history(placed)
-    replay = (
-        family.replay(history, first_step) if whole is None else family.resumed(whole, history, first_step)
+    placed = _placed(problem, history, first_step)
+    return Case(
+        placed, Trading(history, first_step, on_history(placed).replay(history, first_step), settings)
     )
-    return Case(placed, Trading(history, first_step, replay, settings))
+
+
+def _placed(problem: Problem, history: History, first_step: int) -> Problem:
+    return on_history(problem).placed(history.times[first_step], len(history) - first_step)
 
 
 def _saved(kind: type[Problem], env_id: str, model: str | Path | Problem) -> Problem:

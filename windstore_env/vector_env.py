@@ -206,7 +206,8 @@ class WindstoreVectorEnv(OnCase, VectorEnv):
             elif isinstance(values, np.ndarray) and values.shape == mask.shape:
                 info[name] = values.copy()
             else:
-                info[name] = np.full(self.num_envs, values)
+                info[name] = np.empty(self.num_envs)
+                info[name][:] = values
             info[f"_{name}"] = mask
         return info
 

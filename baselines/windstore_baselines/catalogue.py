@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from windstore_baselines.oracle import Oracle
@@ -32,6 +32,8 @@ class Catalogue:
     # The policies that a comparison runs by default, on the model and on a history.
     leading: tuple[str, ...]
     leading_on_history: tuple[str, ...]
+    # Options that make a slow bound quicker and looser, which is enough to follow a training's progress.
+    rough_options: Mapping[str, Any] = field(default_factory=dict)
 
     def summary(self, method: str) -> str:
         return (inspect.getdoc(self.methods[method]) or "").partition("\n")[0]

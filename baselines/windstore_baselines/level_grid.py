@@ -12,18 +12,17 @@ import math
 
 import numpy as np
 
-from windstore_env.core.compiled import compiled
+from windstore_env.core.compiled import compiled, inner
 from windstore_env.core.ops import Array
 
 # In grid steps: a knot this close to a grid point is on it.
-_ON_GRID = 1e-9
+ON_GRID = 1e-9
 # Moves whose worths differ by less than this share are equal.
 _TIE = 1e-12
 _index = np.uint64
-VECTOR_MATH = {"nnan", "nsz", "contract", "arcp"}
 
 
-@compiled(inline="always")
+@inner
 def bracket_slopes(values: Array, lowest_before: Array, highest_after: Array) -> None:
     """Fill in W's lowest slope up to each step and its highest from there on. Both fall."""
     steps = len(values) - 1
@@ -35,7 +34,7 @@ def bracket_slopes(values: Array, lowest_before: Array, highest_after: Array) ->
         lowest_before[_index(step)], highest_after[_index(back)] = lowest, highest
 
 
-@compiled(inline="always")
+@inner
 def _count_at_least(falling: Array, bound: float) -> int:
     low, high = 0, len(falling)
     while low < high:
@@ -47,7 +46,7 @@ def _count_at_least(falling: Array, bound: float) -> int:
     return low
 
 
-@compiled(inline="always")
+@inner
 def _offer(best: Array, chosen: Array | None, level: np.uint64, worth: float, change: float) -> None:
     """Changes are offered in rising order, so the highest of equal ones stays."""
     if chosen is not None:
@@ -55,11 +54,11 @@ def _offer(best: Array, chosen: Array | None, level: np.uint64, worth: float, ch
     best[level] = max(best[level], worth)
 
 
-@compiled(inline="always")
+@inner
 def _try_change(best: Array, chosen: Array | None, values: Array, change: float, payoff: float) -> None:
-    whole = math.floor(change + _ON_GRID)
+    whole = math.floor(change + ON_GRID)
     part = change - whole
-    reach = 1 if part > _ON_GRID else 0
+    reach = 1 if part > ON_GRID else 0
     first, end = max(0, -whole), min(len(values), len(values) - whole - reach)
     level, below, above = _index(first), _index(first + whole), _index(first + whole + reach)
     for i in range(_index(max(end - first, 0))):
@@ -67,7 +66,7 @@ def _try_change(best: Array, chosen: Array | None, values: Array, change: float,
         _offer(best, chosen, level + i, payoff + reached, change)
 
 
-@compiled(inline="always")
+@inner
 def _try_target(
     best: Array, chosen: Array | None, target: int, worth: float, low: float, high: float, slope: float
 ) -> None:
@@ -78,7 +77,7 @@ def _try_target(
         _offer(best, chosen, level + i, at_first - slope * np.int32(i), float(target - first) - np.int32(i))
 
 
-@compiled(inline="always")
+@inner
 def maximise_levels(
     best: Array,
     values: Array,
@@ -98,7 +97,7 @@ def maximise_levels(
     _try_change(best, chosen, values, changes[0], payoffs[0])
     for knot in range(1, len(changes)):
         low, high = changes[knot - 1], changes[knot]
-        if high - low <= _ON_GRID:
+        if high - low <= ON_GRID:
             continue
         slope = (payoffs[knot] - payoffs[knot - 1]) / (high - low)
         # The margin keeps rounding noise on a flat stretch from counting as many peaks.
@@ -111,7 +110,7 @@ def maximise_levels(
         _try_change(best, chosen, values, high, payoffs[knot])
 
 
-@compiled(inline="always")
+@inner
 def interpolate(values: Array, position: float) -> float:
     below = min(max(int(position), 0), len(values) - 2)
     return values[below] + (position - below) * (values[below + 1] - values[below])

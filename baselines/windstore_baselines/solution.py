@@ -11,6 +11,7 @@ from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
 from windstore_env.core.policy import Policy
 from windstore_env.core.problem import Problem, scenario_batches
+from windstore_env.core.progress import doing
 from windstore_env.core.rollout import policy_profits
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import Estimate, mean_of
@@ -69,7 +70,8 @@ class Solution(ABC):
     @cached_property
     def estimate(self) -> Estimate:
         """Computed on first use, as a caller may want the policy only. Exact methods override this."""
-        return self.simulate()
+        with doing("Simulating the value"):
+            return self.simulate()
 
     def details(self) -> dict[str, Any]:
         """More figures for `windstore solve`.

@@ -3,17 +3,14 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from windstore_baselines import solve, threads
-from windstore_baselines.turns import NO_TURN, finish_turn, take_turn
 from windstore_baselines.wst import dp
 from windstore_env.wst.problem import WST
 
-# Long enough for a sweep to use its threads.
 PROBLEM = WST(hours=60)
 LEVELS = 21
 
@@ -24,7 +21,7 @@ from windstore_baselines import solve
 from windstore_env.wst.problem import WST
 
 def value(_):
-    return solve(WST(hours={PROBLEM.hours}), levels={LEVELS}).value
+    return solve(WST(hours={PROBLEM.hours}), tolerance=1e-4).value
 
 # Starts Numba's own threads, as a user's parallel code would.
 numba.set_num_threads(2)
@@ -35,36 +32,11 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
 
 
-@pytest.mark.parametrize("steps", [0, 1, 48, 49, 1000])
-@pytest.mark.parametrize(("threaded_seconds", "most_seconds_a_step"), [(0.0003, 0.0004), (0.02, 0.0016)])
-def test_spans_cover_all_steps_and_threads_stay_only_while_they_pay(
-    monkeypatch, steps, threaded_seconds, most_seconds_a_step
-):
-    clock = SimpleNamespace(seconds=0.0)
-    monkeypatch.setattr(threads, "perf_counter", lambda: clock.seconds)
-    done = 0
-    for end, count in threads.spans(steps, 4):
-        assert end > done
-        clock.seconds += (end - done) * (0.001 if count == 1 else threaded_seconds)
-        done = end
-    assert done == steps
-    assert clock.seconds <= 1000 * most_seconds_a_step
-
-
-def test_no_turn_is_given_until_the_step_before_is_done():
-    tally = np.zeros(2, dtype=np.int64)
-    assert [take_turn(tally, 2, 2) for _ in range(3)] == [0, 1, NO_TURN]
-    finish_turn(tally)
-    assert take_turn(tally, 2, 2) == NO_TURN
-    finish_turn(tally)
-    assert [take_turn(tally, 2, 2) for _ in range(3)] == [2, 3, NO_TURN]
-
-
 def test_any_number_of_threads_gives_the_same_table(monkeypatch):
     tables = []
     for count in (1, 5):
         monkeypatch.setattr(threads, "thread_limit", lambda count=count: count)
-        table = solve(PROBLEM, levels=LEVELS).table
+        table = dp.OptimalPolicy(PROBLEM).table
         tables.append([table.gains(hour) for hour in range(PROBLEM.hours)])
     np.testing.assert_array_equal(*tables)
 
@@ -73,10 +45,10 @@ def test_a_sweep_is_finished_alone_if_no_thread_can_start(monkeypatch):
     def refuse(*_):
         raise RuntimeError("cannot schedule new futures after interpreter shutdown")
 
-    expected = solve(PROBLEM, levels=LEVELS).value
+    expected = dp.OptimalPolicy(PROBLEM).value
     monkeypatch.setattr(threads, "thread_limit", lambda: 2)
     monkeypatch.setattr(ThreadPoolExecutor, "submit", refuse)
-    assert solve(PROBLEM, levels=LEVELS).value == expected
+    assert dp.OptimalPolicy(PROBLEM).value == expected
 
 
 def test_an_hours_gains_stay_while_another_caller_asks_for_another_block(monkeypatch):
@@ -91,7 +63,7 @@ def test_an_hours_gains_stay_while_another_caller_asks_for_another_block(monkeyp
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="this system cannot fork")
 @pytest.mark.parametrize("layer", ["default", "workqueue"])
 def test_solve_works_on_several_threads_and_then_in_a_forked_child(layer):
-    expected = solve(PROBLEM, levels=LEVELS).value
+    expected = dp.OptimalPolicy(PROBLEM).value
     environment = os.environ | {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2"}
     command = [sys.executable, "-c", THREADS_AND_A_FORK]
     printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout

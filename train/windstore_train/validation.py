@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from windstore_baselines.catalogue import NO_STORAGE, foresight_on, solve
+from windstore_baselines.catalogue import NO_STORAGE, catalogue_of, foresight_on, solve
 from windstore_env.case import Case, placed_case
 from windstore_env.core.errors import InputError
 from windstore_env.core.noise import Noise, reserved_seed
@@ -40,10 +40,8 @@ def split_model(problem: Problem) -> tuple[Case, Validator]:
     steps = min(_VALIDATION_STEPS, solve(problem).simulated_steps)
     episodes = np.arange(max(steps // problem.steps, 8))
     scenarios = problem.sample(Noise.of(reserved_seed("validation"), episodes))
-    best, without = (
-        float(solve(problem, method).profits(scenarios, problem.discount).mean())
-        for method in (None, NO_STORAGE)
-    )
+    solutions = solve(problem, **catalogue_of(problem).rough_options), solve(problem, NO_STORAGE)
+    best, without = (float(each.profits(scenarios, problem.discount).mean()) for each in solutions)
     return Case(problem), Validator(
         problem, scenarios, problem.discount, without, storage_value(best, without)
     )

@@ -12,7 +12,7 @@ which is sold at the selling price if positive, and bought at the buying price i
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import model_validator
@@ -280,6 +280,8 @@ class ContractMarket(Problem):
         """The action, before clipping to [-1, 1], for `bids` contracts and a level."""
         per_contract, per_level = 2 / (self.max_contract_mwh or 1.0), 2 / (self.usable_mwh or 1.0)
         level = (next_level_mwh - self.floor_mwh) * per_level - 1.0
+        if isinstance(contracts_mwh, np.ndarray) and contracts_mwh.shape[1:] == np.shape(level):
+            return cast(Values, np.concatenate([contracts_mwh * per_contract - 1.0, [level]]))
         return (*(contract * per_contract - 1.0 for contract in contracts_mwh), level)
 
     def balancing_level(self, level_mwh: Value, surplus_mwh: Value, xp: Ops) -> Value:

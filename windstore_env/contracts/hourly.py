@@ -55,7 +55,7 @@ class HourlyMarket(ContractMarket):
     def period(self) -> int:
         return 24 // self.block_hours
 
-    @property
+    @cached_property
     def market(self) -> ContinuousMarket:
         return _market(self)
 

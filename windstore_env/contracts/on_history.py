@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.fitting import fit_continuous, fit_discrete
 from windstore_env.contracts.hourly import HourlyMarket
@@ -59,7 +61,13 @@ class _Continuous(OnHistory[HourlyMarket]):
         return fit_continuous(self.problem, past, hour).replace(**settings)
 
     def replay(self, history: History, first_step: int) -> Replay:
-        return replay_continuous(self.problem, self.calendar, history, first_step)
+        return replay_continuous(self.problem, self.calendar, history, first_step, first_step)
+
+    def resumed(self, whole: Replay, history: History, first_step: int, end_step: int) -> Replay:
+        again = replay_continuous(
+            self.problem, self.calendar, history, first_step, history.index_of(whole.times[0])
+        )
+        return again.between(*history.start + np.array([first_step, end_step]) * history.step)
 
     def caveats(self, history: History) -> list[str]:
         found = []

@@ -17,7 +17,7 @@ from windstore_env.contracts.hourly import HourlyMarket
 from windstore_env.contracts.market import DiscreteMarket, Points
 from windstore_env.core.channels import Row
 from windstore_env.core.noise import Noise
-from windstore_env.core.ops import Array, Ops, Value, Values
+from windstore_env.core.ops import FLOATS, Array, Ops, Value, Values
 from windstore_env.core.parameters import parameter
 from windstore_env.core.problem import Observed
 from windstore_env.core.scenarios import Scenarios
@@ -26,7 +26,25 @@ _Table = tuple[tuple[Annotated[float, Field(ge=0, le=1)], ...], ...]
 
 
 class TwoSettlement(ContractMarket):
-    """A queue of forward contracts, with discrete wind and prices (Rao et al.)."""
+    """A queue of forward contracts, with discrete wind and prices (Rao et al.).
+
+    Action:
+        contract: From zero (−1) to `max_contract_mwh` (+1).
+        next_level: From the battery's floor (−1) to its top (+1). The level is then held to the battery's
+            power.
+
+    Observation:
+        level_mwh: The battery's level.
+        contract_mwh_k: The queue. Entry k is due in k steps.
+        step_of_day: The block.
+        wind_mwh, forward_price: This block's wind and price.
+        contract_price_k: What each queued contract was sold at.
+
+    `problem.view(observation)` gives these by name.
+
+    Give one of `ramp` and `storage_hours`. A time of one step or less sets no limit. The rows of the
+    probabilities set the step's length, and their defaults are counted from PJM.
+    """
 
     storage_mwh: float = parameter(400.0, "MWh", "Energy capacity of the battery (B)", ge=0, le=1e7)
     max_contract_mwh: float = parameter(800.0, "MWh", "Largest contract (S)", ge=0, le=1e8)
@@ -118,11 +136,49 @@ class TwoSettlement(ContractMarket):
 
 
 class DayAhead(HourlyMarket):
-    """A contract every hour for delivery a day later (Chowdhury et al.)."""
+    """A contract every hour for delivery a day later (Chowdhury et al.).
+
+    Action:
+        contract: From zero (−1) to `max_contract_mwh` (+1).
+        next_level: From the battery's floor (−1) to its top (+1). The level is then held to the battery's
+            power.
+
+    Observation:
+        level_mwh: The battery's level.
+        contract_mwh_k: The queue. Entry k is due in k steps.
+        step_of_day, wind_mwh: The clock, and this step's wind.
+        buy_price, sell_price, forward_price_0: This step's prices, or their expectations if they are hidden.
+        expected_wind_mwh_k, expected_price_k: With `outlook`, the wind and day-ahead price expected at least
+            36 hours ahead.
+        wind_spread, buy_shift, sell_shift: With `outlook`, recent forecast errors and imbalance prices,
+            against the model's.
+
+    A parameter by hour takes 24 numbers, or one.
+    """
 
 
 class DayAheadAuction(HourlyMarket):
-    """A daily auction at 10:00 for the next day's 24 contracts (Chowdhury et al.)."""
+    """A daily auction at 10:00 for the next day's 24 contracts (Chowdhury et al.).
+
+    Action:
+        contract_k: For hour k of the next day, from zero (−1) to `max_contract_mwh` (+1). Ignored outside the
+            auction.
+        next_level: From the battery's floor (−1) to its top (+1). The level is then held to the battery's
+            power.
+
+    Observation:
+        level_mwh: The battery's level.
+        contract_mwh_k: The queue. Entry k is due in k steps.
+        step_of_day, wind_mwh: The clock, and this step's wind.
+        buy_price, sell_price: This step's imbalance prices, or their expectations if they are hidden.
+        forward_price_k: Likewise for hour k of the next day. Zero outside the auction.
+        expected_wind_mwh_k, expected_price_k: With `outlook`, the wind and day-ahead price expected at least
+            36 hours ahead.
+        wind_spread, buy_shift, sell_shift: With `outlook`, recent forecast errors and imbalance prices,
+            against the model's.
+
+    A parameter by hour takes 24 numbers, or one.
+    """
 
     delay: int = parameter(14, "steps", "Time from the auction to its day's midnight", ge=1, le=MAX_DELAY)
 
@@ -145,7 +201,9 @@ class DayAheadAuction(HourlyMarket):
         half_cap = now.bidding * (0.5 * self.max_contract_mwh)
         queue = [*later, 0.0]
         contracted = cash = 0.0
-        for slot, (bid, price) in enumerate(zip(action[:-1], now.paid, strict=True), self.delay - 1):
+        # One environment need not go through the bids outside the auction.
+        bids = () if xp is FLOATS and not half_cap else zip(action[:-1], now.paid, strict=True)
+        for slot, (bid, price) in enumerate(bids, self.delay - 1):
             contract = (bid + 1.0) * half_cap
             queue[slot] = queue[slot] + contract
             contracted = contracted + contract

@@ -59,8 +59,11 @@ def replay_discrete(problem: TwoSettlement, calendar: Calendar, history: History
     return Replay(history.times[steps.starts], scenario)
 
 
-def replay_continuous(problem: HourlyMarket, calendar: Calendar, history: History, first_step: int) -> Replay:
-    skipped = max(first_step - MEMORY_HOURS, 0)
+def replay_continuous(
+    problem: HourlyMarket, calendar: Calendar, history: History, first_step: int, forecast_step: int
+) -> Replay:
+    """The forecasts are those for trading from `forecast_step` on, which all fits share."""
+    skipped = max(forecast_step - MEMORY_HOURS, 0)
     history, first_step = history.between(skipped, len(history)), first_step - skipped
     steps = _Steps(problem, calendar, history, first_step)
     wind_mw = produced_mw(history, first_step)

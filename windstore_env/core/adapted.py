@@ -132,5 +132,5 @@ class Playing:
 
     def actions(self, observations: Any) -> Array:
         actions, self._memory = self._policy.predict(observations, self._memory, self._starts)
-        self._starts = np.zeros_like(self._starts)
+        self._starts = np.zeros(len(self._starts), dtype=bool)
         return actions

@@ -58,13 +58,17 @@ class Noise:
 
     def choice(self, stream: int, rows: int, cumulative: Array) -> Array:
         """Independent indices. Row t is drawn from `cumulative[t % len(cumulative)]`."""
-        from windstore_env.core.noise_kernels import choose
+        from windstore_env.core.noise_kernels import walk
 
-        return choose(self.seeds, self.episodes, stream, cumulative, np.zeros((rows, self.count), np.int16))
+        # A chain that is always in its one state.
+        chosen = np.zeros((rows, self.count), np.int16)
+        walk(self.seeds, self.episodes, stream, np.ascontiguousarray(cumulative[:, None]), chosen, chosen)
+        return chosen
 
     def chain(self, stream: int, rows: int, cumulative: Array, start: int) -> Array:
         """A Markov chain's states. From state i in row t it moves by `cumulative[t % len(cumulative), i]`."""
         from windstore_env.core.noise_kernels import walk
 
         states = np.full((rows, self.count), start, np.int16)
-        return walk(self.seeds, self.episodes, stream, cumulative, states)
+        walk(self.seeds, self.episodes, stream, np.ascontiguousarray(cumulative), states[:-1], states[1:])
+        return states

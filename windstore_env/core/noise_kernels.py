@@ -10,6 +10,7 @@ from windstore_env.core.compiled import compiled
 from windstore_env.core.ops import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MOST_PARTS = 1024
 
 
 @compiled(inline="always")
@@ -43,29 +44,38 @@ def uniforms(seeds: Array, episodes: Array, stream: int, draws: Array) -> Array:
     return draws
 
 
-@compiled()
-def choose(seeds: Array, episodes: Array, stream: int, cumulative: Array, chosen: Array) -> Array:
-    """`chosen` comes filled with zeros."""
-    keys, draws = _keys(seeds, episodes, stream), np.empty(len(seeds))
-    for row in range(len(chosen)):
-        _draw_row(keys, row, draws)
-        for bound in cumulative[row % len(cumulative), :-1]:
-            for i in range(len(draws)):
-                chosen[row, i] += draws[i] > bound
-    return chosen
+@compiled(_nrt=False)
+def _fill_guide(bounds: Array, guide: Array) -> None:
+    """For each of some equal slices of the draws: how many of the bounds lie below all of it."""
+    passed = 0
+    for part in range(len(guide)):
+        while passed < len(bounds) - 1 and bounds[passed] < part / len(guide):
+            passed += 1
+        guide[part] = passed
 
 
 @compiled()
-def walk(seeds: Array, episodes: Array, stream: int, cumulative: Array, states: Array) -> Array:
-    """`states` comes with its first row."""
+def walk(seeds: Array, episodes: Array, stream: int, cumulative: Array, before: Array, states: Array) -> None:
+    """Fill each row of `states` by a move from that row of `before`.
+
+    A guide table takes most draws straight to their state (Chen and Asau). It is as fine as its draws repay.
+    """
     keys, draws = _keys(seeds, episodes, stream), np.empty(len(seeds))
-    for row in range(len(states) - 1):
+    tables, origins, targets = cumulative.shape
+    draws_a_guide = len(seeds) * (len(states) if tables == 1 else 1) // origins
+    parts = 1
+    while parts < _MOST_PARTS and 4 * parts <= draws_a_guide:
+        parts *= 2
+    guides = np.empty((origins, parts), np.uint16)
+    for row in range(len(states)):
         _draw_row(keys, row, draws)
-        bounds = cumulative[row % len(cumulative)]
+        bounds = cumulative[row % tables]
+        if row == 0 or tables > 1:
+            for origin in range(origins):
+                _fill_guide(bounds[origin], guides[origin])
         for i in range(len(draws)):
-            # Counting beats a search here, as it has no branch to mispredict.
-            state, draw, passed = np.uint64(states[row, i]), draws[i], 0
-            for j in range(bounds.shape[1] - 1):
-                passed += draw > bounds[state, j]
-            states[row + 1, i] = passed
-    return states
+            state, draw = np.uint64(before[row, i]), draws[i]
+            passed = np.uint64(guides[state, np.uint32(draw * parts)])
+            while draw > bounds[state, passed] and passed < np.uint64(targets - 1):
+                passed += np.uint64(1)
+            states[row, i] = passed

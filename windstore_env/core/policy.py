@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from windstore_env.core.errors import InputError
-from windstore_env.core.ops import Array, Values, stack_columns
+from windstore_env.core.ops import ARRAYS, Array, Values, stack_columns
 from windstore_env.core.problem import Problem
 
 
@@ -39,7 +39,7 @@ class Policy(ABC):
             raise InputError(f"Expected observations of {entries} entries, not of shape {rows.shape}.")
         if not np.isfinite(rows).all():
             raise InputError("An observation holds a NaN or an infinity.")
-        batch = np.atleast_2d(rows)
+        batch = rows.reshape(-1, entries)
         columns, state = self.respond(np.ascontiguousarray(batch.T), state, episode_start, deterministic)
-        actions = stack_columns(columns, len(batch)).clip(-1.0, 1.0)
+        actions = ARRAYS.clip(stack_columns(columns, len(batch)), -1.0, 1.0)
         return (actions if rows.ndim == 2 else actions[0]), state

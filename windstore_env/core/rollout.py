@@ -1,5 +1,6 @@
 """Stepping a batch of scenarios through a problem's transition, and the one loop that runs a policy."""
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
@@ -82,23 +83,31 @@ class OneEpisode(Episodes):
     """A batch of one, stepped on plain floats, which is several times faster."""
 
     def __init__(self, problem: Problem, scenarios: Scenarios, state: Values | None = None) -> None:
-        self.problem = problem
-        self.scenarios = scenarios
-        self.step = 0
         self._rows = scenarios.rows_of(0)
+        super().__init__(problem, scenarios, problem.initial_state(self._rows[0]) if state is None else state)
         self.now = self._rows[0]
-        self.state = problem.initial_state(self.now) if state is None else state
-        self._action_size = len(problem.action_names)
 
     def observe(self) -> Array:
         return np.array(self.problem.observe(self.state, self.now, FLOATS), np.float32)[None]
 
     def advance(self, actions: Array) -> tuple[Array, dict[str, Value]]:
-        entries = action_columns(actions, 1, self._action_size)[:, 0].tolist()
+        actions = np.asarray(actions)
+        entries = actions[0].tolist() if actions.shape == (1, self._action_size) else [np.nan]
+        # NumPy's own checks would take longer than the step.
+        if not all(-1.0 <= entry <= 1.0 for entry in entries):
+            entries = action_columns(actions, 1, self._action_size)[:, 0].tolist()
         self.state, cash, info = self.problem.transition(self.state, self.now, entries, FLOATS)
         self.step += 1
         self.now = self._rows[self.step]
         return cash, info
+
+    def dispatch(self, policy: Predictor, steps: int | None = None) -> dict[str, Array]:
+        figures: Any = array("d")
+        for played in islice(self.play(policy), steps):
+            figures.append(played.cash)
+            figures.extend(played.info.values())
+        columns = np.frombuffer(figures).reshape(-1, 1 + len(played.info)).T.copy()
+        return dict(zip(("profit", *played.info), columns[..., None], strict=True))
 
 
 def policy_profits(problem: Problem, policy: Predictor, scenarios: Scenarios, discount: float) -> Array:

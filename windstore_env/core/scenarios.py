@@ -88,6 +88,11 @@ class Replay:
         """The steps that take time."""
         return slice(None) if self.hours is None else self.hours > 0
 
+    def between(self, start: np.datetime64, end: np.datetime64) -> "Replay":
+        first, last = np.searchsorted(self.times, [start, end])
+        hours = None if self.hours is None else self.hours[first:last]
+        return Replay(self.times[first:last], self.scenario.between(first, last), hours)
+
 
 def with_last_row(values: Array) -> Array:
     """A scenario ends in a row that is only observed."""

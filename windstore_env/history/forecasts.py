@@ -11,6 +11,8 @@ import numpy as np
 
 from windstore_env.core.fading import fading_mean, fading_sums
 from windstore_env.core.ops import Array
+from windstore_env.core.progress import doing
+from windstore_env.core.remembering import remembered
 
 # Older hours have all but faded from a forecast.
 MEMORY_HOURS = 365 * 24
@@ -25,11 +27,14 @@ _CALM_DEPARTURES = 2.0
 _LARGEST_LESSON = 6.0
 
 
+# They are most of a replay's cost, and are the same for every fit and every battery that is tried.
+@remembered(8, lambda values, announced, *rest: (values, announced, announced is values, *rest))
+@doing("Forecasting")
 def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array:
     """Row k - 1 holds each hour's forecast for k hours later. `announced` is NaN where there is none.
 
     `reach` is the calendar's `steps_ahead` for it. Pass one array as both `values` and `announced` if the
-    announcement is the outcome itself.
+    announcement is the outcome itself. The result is read-only.
     """
     hours, is_outcome = len(values), announced is values
     profile = _by_time_of_day(values)
@@ -50,7 +55,7 @@ def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array
         base = _earlier(profile, back, values[0])
         out = (reach >= lead) & ~np.isnan(_later(announced, lead))
         latest_news = np.where(reach >= lead - 24, _later(news, lead - 24), _earlier(news, back))
-        features = np.column_stack(
+        features = np.array(
             [
                 *present,
                 base - daily_level,
@@ -63,14 +68,15 @@ def forecast(values: Array, announced: Array, reach: Array, leads: int) -> Array
             ]
         )
         # Calm and wild seasons teach alike, and no single hour outweighs the rest.
-        scale = np.maximum(size, np.abs(features).max(axis=1) / _LARGEST_LESSON)
+        scale = np.maximum(size, np.abs(features).max(axis=0) / _LARGEST_LESSON)
         target = ((_later(values, lead) - base) / scale).clip(-_LARGEST_LESSON, _LARGEST_LESSON)
         forecasts[lead - 1] = base
         for rows in (~out,) if is_outcome else (out, ~out):
             if rows.any():
-                forecasts[lead - 1] += scale * _learned(features * (rows / scale)[:, None], target, lead)
+                forecasts[lead - 1] += scale * _learned(features * (rows / scale), target, lead)
         if is_outcome:
             forecasts[lead - 1, out] = _later(values, lead)[out]
+    forecasts.flags.writeable = False
     return forecasts
 
 
@@ -80,19 +86,18 @@ def recent_error(values: Array, next_hour_forecast: Array) -> Array:
 
 
 def _learned(features: Array, target: Array, lead: int) -> Array:
-    """Each row's prediction, by weights fitted to the rows whose target was seen before its day began."""
-    hours, count = features.shape
+    """Each hour's prediction, by weights fitted to the hours whose target was seen before its day began."""
+    count, hours = features.shape
     days = -(-hours // 24)
-
-    def by_day(rows: Array, delay: int) -> Array:
-        padded = np.zeros((days * 24 + delay, rows.shape[1]))
-        padded[delay : delay + hours] = rows
-        return padded[: days * 24].reshape(days, 24, -1)
-
-    seen = by_day(np.column_stack([features, np.nan_to_num(target)]), lead + 24)
-    moments = fading_sums(seen.transpose(0, 2, 1) @ seen, 1 - 1 / _LEARNING_DAYS)
-    weights = np.linalg.solve(moments[:, :-1, :-1] + _RIDGE_HOURS * np.eye(count), moments[:, :-1, -1:])
-    return (by_day(features, 0) @ weights).ravel()[:hours]
+    late = lead + 24
+    padded = np.zeros((count + 1, late + days * 24))
+    padded[:-1, late : late + hours] = features
+    padded[-1, late : late + hours] = np.nan_to_num(target)
+    seen = padded[:, : days * 24].reshape(-1, days, 24).swapaxes(0, 1)
+    moments = fading_sums(seen[:, :-1] @ seen.swapaxes(1, 2), 1 - 1 / _LEARNING_DAYS)
+    weights = np.linalg.solve(moments[..., :-1] + _RIDGE_HOURS * np.eye(count), moments[..., -1:])
+    by_day = padded[:-1, late:].reshape(count, days, 24).swapaxes(0, 1)
+    return (weights.swapaxes(1, 2) @ by_day).ravel()[:hours]
 
 
 def _by_time_of_day(values: Array) -> Array:

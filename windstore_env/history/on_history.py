@@ -60,9 +60,9 @@ class OnHistory(ABC, Generic[Kind]):
     def replay(self, history: History, first_step: int) -> Replay:
         """One scenario, from `first_step` to the end. What a row shows depends on no later news."""
 
-    def resumed(self, whole: Replay, history: History, first_step: int) -> Replay:
-        """The same, for trading that goes on from an earlier part of the replay `whole`."""
-        return self.replay(history, first_step)
+    def resumed(self, whole: Replay, history: History, first_step: int, end_step: int) -> Replay:
+        """The same for some steps within `whole`, which an earlier fit replayed to the history's end."""
+        return self.replay(history.before(end_step), first_step)
 
     @abstractmethod
     def caveats(self, history: History) -> list[str]:

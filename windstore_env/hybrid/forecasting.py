@@ -12,6 +12,8 @@ import numpy as np
 
 from windstore_env.core.fading import fading_mean
 from windstore_env.core.ops import Array
+from windstore_env.core.progress import doing
+from windstore_env.core.remembering import remembered
 from windstore_env.hybrid.days import Days
 
 _PROFILE_DAYS = 10
@@ -28,6 +30,9 @@ _CALM_DEPARTURES = 1.5
 _REACH = 8
 
 
+# They are the same for every battery that is tried.
+@remembered(16, lambda days, *rest: (days.dates, days.day, days.clock, days.plant.hour_steps, *rest))
+@doing("Forecasting")
 def forecast_days(
     days: Days, values: Array, known_steps: Array, drivers: Sequence[Array], first_day: int
 ) -> Array:
@@ -69,7 +74,9 @@ def forecast_days(
     stacked = np.nan_to_num(np.stack(np.broadcast_arrays(*features), axis=-1))
     learned = _learned(stacked, calmed(series - profile), is_known[:, -1], first_day)
     departures = np.sinh((learned / _CALM_DEPARTURES).clip(-np.arcsinh(_REACH), np.arcsinh(_REACH)))
-    return days.at_steps(profile + np.nan_to_num(size) * departures)
+    forecasts = days.at_steps(profile + np.nan_to_num(size) * departures)
+    forecasts.flags.writeable = False
+    return forecasts
 
 
 def _driven(driver: Array, is_weekend: Array) -> list[Array]:

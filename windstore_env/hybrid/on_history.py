@@ -102,12 +102,8 @@ class HybridOnHistory(OnHistory[HybridPlant]):
         hours = self.problem.step_hours * self.problem.timed(scenario)
         return Replay(desk.history.times[steps], scenario, hours)
 
-    def resumed(self, whole: Replay, history: History, first_step: int) -> Replay:
-        assert whole.hours is not None
-        first, end = np.searchsorted(
-            whole.times, history.start + np.array([first_step, len(history)]) * history.step
-        )
-        return Replay(whole.times[first:end], whole.scenario.between(first, end), whole.hours[first:end])
+    def resumed(self, whole: Replay, history: History, first_step: int, end_step: int) -> Replay:
+        return whole.between(*history.start + np.array([first_step, end_step]) * history.step)
 
     def compared(self, scenarios: Scenarios) -> dict[str, Array]:
         channels = {"hour_of_day": "hour_of_day", "wind_and_solar_mw": "available_mw"}

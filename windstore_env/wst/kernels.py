@@ -1,27 +1,30 @@
 """The loops of the wind and price models that NumPy cannot vectorise cheaply."""
 
-import math
-
 import numpy as np
 
 from windstore_env.core.compiled import compiled
 from windstore_env.core.ops import Array
 
 
-@compiled()
-def rounded_normal_weights(means: Array, deviation: float, reach: int) -> Array:
-    hours, speeds = means.shape
-    weights = np.zeros((hours, speeds, speeds))
-    for hour in range(hours):
-        for speed in range(speeds):
-            mean, row = means[hour, speed], weights[hour, speed]
-            nearest = round(mean)
-            for target in range(nearest - reach, nearest + reach + 1):
-                # Relative to the nearest speed, so that a tiny deviation cannot underflow them all.
-                distance = (target - mean) ** 2 - (nearest - mean) ** 2
-                row[min(max(target, 0), speeds - 1)] += math.exp(-0.5 * distance / deviation**2)
-            row /= row.sum()
-    return weights
+@compiled(_nrt=False)
+def fill_channels(
+    channels: Array,
+    speed: Array,
+    node: Array,
+    spike: Array,
+    wind_mw: Array,
+    deviations: Array,
+    spikes: Array,
+    seasonal: Array,
+) -> None:
+    """The wind, its speed, the price and its deviation. NumPy would make a fresh array for each term."""
+    for hour in range(len(speed)):
+        for i in range(speed.shape[1]):
+            deviation = deviations[np.uint64(node[hour, i])]
+            channels[0, hour, i] = wind_mw[np.uint64(speed[hour, i])]
+            channels[1, hour, i] = speed[hour, i]
+            channels[2, hour, i] = seasonal[hour] + deviation + spikes[np.uint64(spike[hour, i])]
+            channels[3, hour, i] = deviation
 
 
 @compiled()

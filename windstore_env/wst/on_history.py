@@ -1,7 +1,6 @@
 """WST on real data: the fit to a history's past, and the replay of the rest."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,6 +59,13 @@ class _WSTOnHistory(OnHistory[WST]):
         return self.problem.replace(start=format_times(start), hours=steps)
 
     def replay(self, history: History, first_step: int) -> Replay:
+        return self._replay(history, first_step, len(history), first_step)
+
+    def resumed(self, whole: Replay, history: History, first_step: int, end_step: int) -> Replay:
+        return self._replay(history, first_step, end_step, history.index_of(whole.times[0]))
+
+    def _replay(self, history: History, first_step: int, end_step: int, forecast_step: int) -> Replay:
+        """The forecasts are those for trading from `forecast_step` on, which all fits share."""
         problem = self.problem
         wind_column, price_column = self.columns(history)
         curve = problem.wind.power_curve_mw
@@ -79,9 +85,14 @@ class _WSTOnHistory(OnHistory[WST]):
         scale, deviation = read_prices(problem.price, prices, self.calendar.local(history.times))
         paths = {"wind_mw": wind_mw, "wind_speed": speeds, "price": prices}
         paths |= {"price_deviation": deviation, "price_scale": scale}
-        traded = {name: with_last_row(values[first_step:]) for name, values in paths.items()}
-        outlook = self._outlook(history, wind_mw, first_step) if problem.outlook_hours else None
-        return Replay(history.times[first_step:], problem.scenarios(**traded, outlook=outlook))
+        traded = {name: with_last_row(values[first_step:end_step]) for name, values in paths.items()}
+        outlook = None
+        if problem.outlook_hours:
+            skipped = max(forecast_step - MEMORY_HOURS, 0)
+            parts = self._outlook(history.between(skipped, len(history)), wind_mw[skipped:])
+            rows = slice(first_step - skipped, end_step - skipped)
+            outlook = Outlook(*(with_last_row(part[..., rows]) for part in parts))
+        return Replay(history.times[first_step:end_step], problem.scenarios(**traded, outlook=outlook))
 
     def caveats(self, history: History) -> list[str]:
         if history.has("real_time_price"):
@@ -94,26 +105,20 @@ class _WSTOnHistory(OnHistory[WST]):
             "missed and no imbalance is paid for."
         ]
 
-    def _outlook(self, history: History, wind_mw: Array, first_step: int) -> Outlook:
-        skipped = max(first_step - MEMORY_HOURS, 0)
-        recent = history.between(skipped, len(history))
+    def _outlook(self, history: History, wind_mw: Array) -> Outlook:
         _, price_column = self.columns(history)
-        series = [recent[price_column], wind_mw[skipped:]]
-        series += [recent.columns.get(name, np.full(len(recent), np.nan)) for name in self.optional_columns]
-        series += [self.calendar.steps_ahead(recent, name) for name in self.optional_columns]
-        key = np.array(series, dtype=np.float64).tobytes()
-        is_announced = price_column == "day_ahead_price"
-        return _outlook_of(key, is_announced, first_step - skipped, self.problem.outlook_hours)
 
+        def forecast_of(values: Array, column: str) -> Array:
+            announced = history.columns.get(column, np.full(len(history), np.nan))
+            announced = values if column == price_column else announced
+            reach = self.calendar.steps_ahead(history, column)
+            return forecast(values, announced, reach, self.problem.outlook_hours)
 
-# The outlook is most of a replay's cost, and is the same for every battery that a sizing tries.
-@lru_cache(maxsize=64)
-def _outlook_of(series: bytes, is_announced: bool, first_step: int, leads: int) -> Outlook:
-    prices, wind_mw, day_ahead, wind_forecast, price_reach, wind_reach = np.frombuffer(series).reshape(6, -1)
-    price = forecast(prices, prices if is_announced else day_ahead, price_reach, leads)
-    wind = forecast(wind_mw, wind_forecast, wind_reach, leads)
-    parts = recent_error(prices, price[0]), price, np.maximum(wind, 0)
-    return Outlook(*(with_last_row(part[..., first_step:]) for part in parts))
+        prices = history[price_column]
+        price = forecast_of(prices, "day_ahead_price")
+        return Outlook(
+            recent_error(prices, price[0]), price, np.maximum(forecast_of(wind_mw, "wind_forecast_mw"), 0)
+        )
 
 
 def _speeds(history: History) -> Array:

@@ -13,6 +13,7 @@ from scipy.ndimage import median_filter
 from windstore_env.core.errors import InputError
 from windstore_env.core.fading import fading_sums
 from windstore_env.core.ops import Array
+from windstore_env.core.remembering import remembered
 from windstore_env.history.times import LocalTimes
 from windstore_env.wst.kernels import track_deviation
 from windstore_env.wst.price import MIN_REVERSION, PriceModel
@@ -20,12 +21,16 @@ from windstore_env.wst.price import MIN_REVERSION, PriceModel
 SPIKE_DEVIATIONS = 2.7
 _MAX_SPIKE_SHARE = 0.2
 _MEDIAN_HOURS = 7
+# Working day or weekend, month, and hour of the day.
+_KINDS = 2, 12, 24
 # A few hours on the band's edge can change sides for ever, long after the parameters have settled.
 _MAX_PASSES = 15
 _SCALE_MEMORY_HOURS = 72
 _SCALE_LIMITS = (0.05, 20.0)
 
 
+# A sizing's batteries share their fits, one for each month.
+@remembered(512)
 def fit_price(prices: Array, local: LocalTimes) -> PriceModel:
     """Alternate between the regressions and the search for spikes, until the spikes stay the same."""
     if np.ptp(prices) == 0:
@@ -68,9 +73,15 @@ def read_prices(model: PriceModel, prices: Array, local: LocalTimes) -> tuple[Ar
 
 
 def _fit_seasonal(prices: Array, local: LocalTimes, used: Array) -> PriceModel:
-    dummies = np.column_stack([local.weekend, np.eye(12)[local.month], np.eye(24)[local.hour_of_day]])
-    dummies, mean = dummies[used], prices[used].mean()
-    effects = np.linalg.lstsq(dummies.T @ dummies, dummies.T @ (prices[used] - mean), rcond=1e-10)[0]
+    # Hours of one kind have the same dummies, so the regression needs only each kind's count and sum.
+    kinds = np.ravel_multi_index((local.weekend, local.month, local.hour_of_day), _KINDS)[used]
+    mean = prices[used].mean()
+    counts = np.bincount(kinds)
+    seen_kinds = np.flatnonzero(counts)
+    is_weekend, month, hour = np.unravel_index(seen_kinds, _KINDS)
+    dummies = np.column_stack([is_weekend, np.eye(12)[month], np.eye(24)[hour]])
+    sums = np.bincount(kinds, prices[used] - mean)[seen_kinds]
+    effects = np.linalg.lstsq(dummies.T * counts[seen_kinds] @ dummies, dummies.T @ sums, rcond=1e-10)[0]
     weekend, by_month, by_hour = effects[0], effects[1:13], effects[13:]
     # A month that the data lack gets the average of the others.
     for group, seen in ((by_month, dummies[:, 1:13].any(axis=0)), (by_hour, dummies[:, 13:].any(axis=0))):

@@ -55,7 +55,8 @@ class Outlook(NamedTuple):
     @classmethod
     def of(cls, observed: Array) -> "Outlook":
         first = len(Observation._fields)
-        return cls(observed[first], *np.split(observed[first + 1 :], 2))
+        middle = (first + 1 + len(observed)) // 2
+        return cls(observed[first], observed[first + 1 : middle], observed[middle:])
 
     def channels(self) -> dict[str, Array]:
         named = {"price_error": self.price_error}
@@ -65,7 +66,24 @@ class Outlook(NamedTuple):
 
 
 class WST(Problem):
-    """Wind, storage and a transmission line at a real-time price (Zhou et al.)."""
+    """Wind, storage and a transmission line at a real-time price (Zhou et al.).
+
+    Action:
+        inventory_change: From discharging at the rate limit (−1) to charging at it (+1).
+        generation: From nothing (−1) to all that the wind allows (+1).
+
+    Observation:
+        level_mwh: Energy in the battery.
+        hours_left, hour_of_day: The clock.
+        wind_mw, wind_speed: The farm's available power, and the speed in m/s.
+        price: This hour's price, spike included.
+        seasonal_price, price_deviation: Its seasonal and mean-reverting parts.
+        price_scale: 1 on the model. On a history, the level of recent prices against the fit's.
+        price_error, expected_price_k, expected_wind_mw_k: Only with `outlook_hours`, which is at most 48. The
+            price forecast's mean error, and forecasts k hours ahead.
+
+    In `info`, `level_mwh` is the level after the step, and `imbalance_mwh` is always zero.
+    """
 
     family: ClassVar[str] = "wst"
     finite_horizon: ClassVar[bool] = True
@@ -140,14 +158,16 @@ class WST(Problem):
         )
 
     def sample(self, noise: Noise) -> Scenarios:
+        from windstore_env.wst.kernels import fill_channels
+
         model, rows = processes(self), self.hours + 1
         speed = noise.chain(0, rows, _cumulative_wind(model), self.wind.first_speed(model.seasonal_speed))
         node = noise.chain(1, rows, model.lattice.cumsum(axis=1)[None], len(model.deviations) // 2)
         spike = noise.choice(2, rows, model.spike_probabilities.cumsum()[None])
-        deviation = model.deviations[node]
-        price = model.seasonal_price[:, None] + deviation
-        price += model.spikes[spike]
-        return self.scenarios(model.wind_mw[speed], speed, price, deviation)
+        channels = np.empty((4, rows, noise.count))
+        tables = model.wind_mw, model.deviations, model.spikes, model.seasonal_price
+        fill_channels(channels, speed, node, spike, *tables)
+        return self.scenarios(*channels)
 
     def scenarios(
         self,
@@ -189,10 +209,16 @@ class WST(Problem):
         wanted = (generation + 1.0) * 0.5 * wind
         generated = xp.clip(xp.clip(wanted, drawn - most_import, drawn + line), 0.0, wind)
 
-        exported = xp.maximum(generated - drawn, 0.0)
+        net = generated - drawn
+        exported = xp.maximum(net, 0.0)
         sold = exported * self.line_efficiency
-        bought = (exported - (generated - drawn)) / self.line_efficiency
-        level = xp.minimum(level + change, self.storage_mwh) * self.retention
+        bought = (exported - net) / self.line_efficiency
+        level = xp.minimum(level + change, self.storage_mwh)
+        if self.retention < 1:
+            level = level * self.retention
+        cash = now.price * (sold - bought)
+        if self.wear_per_mwh:
+            cash = cash - self.wear_per_mwh * discharged
         info = {
             "price": now.price,
             "wind_mwh": wind,
@@ -206,7 +232,7 @@ class WST(Problem):
             "signed_imbalance_mwh": 0.0,
             "level_mwh": level,
         }
-        return (level,), now.price * (sold - bought) - self.wear_per_mwh * discharged, info
+        return (level,), cash, info
 
     def action_for(self, change_mwh: Value, price: Value, xp: Ops) -> Values:
         """The action for an inventory change, generating all it can unless the price is negative."""

@@ -50,8 +50,21 @@ class WindModel(Parameters):
 
         Each whole speed is weighted by the normal density, and those off the curve count as its ends.
         """
-        from windstore_env.wst.kernels import rounded_normal_weights
-
-        means = seasonal[1:, None] + self.persistence * (self.speeds - seasonal[:-1, None])
+        means = (seasonal[1:, None] + self.persistence * (self.speeds - seasonal[:-1, None])).ravel()
+        speeds = len(self.speeds)
+        nearest = np.rint(means)
         # Past nine deviations the density is below rounding error.
-        return rounded_normal_weights(means, max(self.volatility, 1e-3), math.ceil(9 * self.volatility) + 1)
+        reach = math.ceil(9 * self.volatility) + 1
+        scale = -0.5 / max(self.volatility, 1e-3) ** 2
+        slopes = 2 * scale * (nearest - means)
+        weights = np.zeros(len(means) * speeds)
+        starts = np.arange(len(means)) * speeds
+        middles = starts + nearest.astype(np.intp)
+        ends = starts + speeds - 1
+        for away in range(-reach, reach + 1):
+            # Relative to the nearest speed, so that a tiny deviation cannot underflow them all.
+            density = np.exp(slopes * away + scale * away**2)
+            np.add.at(weights, np.minimum(np.maximum(middles + away, starts), ends), density)
+        matrices = weights.reshape(-1, speeds, speeds)
+        matrices /= matrices.sum(axis=2, keepdims=True)
+        return matrices

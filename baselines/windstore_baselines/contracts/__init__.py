@@ -9,6 +9,7 @@ from windstore_baselines.contracts.lookahead import Lookahead
 from windstore_baselines.contracts.lq import Affine
 from windstore_baselines.contracts.mpc import Mpc, QuantileMpc, StochasticMpc
 from windstore_baselines.contracts.newsvendor import ForecastBid, Newsvendor, NoStorage
+from windstore_baselines.contracts.refined_rule import RefinedRule
 from windstore_baselines.contracts.rule import DecisionRule
 from windstore_baselines.contracts.small_battery import LinearBound, SmallBattery
 from windstore_env.contracts.base import ContractMarket
@@ -23,6 +24,7 @@ def catalogue(problem: ContractMarket) -> Catalogue:
             "threshold": ThresholdPolicy,
             "certify": Certificate,
             "decision-rule": DecisionRule,
+            "refined-rule": RefinedRule,
             "stochastic-mpc": StochasticMpc,
             "mpc": Mpc,
             "quantile-mpc": QuantileMpc,
@@ -38,4 +40,5 @@ def catalogue(problem: ContractMarket) -> Catalogue:
         optimum="dp" if solvable else "certify",
         leading=(strongest, "lookahead", "small-battery"),
         leading_on_history=("quantile-mpc", "small-battery", "forecast"),
+        rough_options={} if solvable else {"paths": 6},
     )

@@ -1,9 +1,10 @@
 """A bracket on the optimum: the best policy at hand below it, and the tightest valid bound above."""
 
+import math
 from functools import cached_property
 from typing import Any, cast
 
-from windstore_baselines.catalogue import PERFECT_FORESIGHT, solve
+from windstore_baselines.catalogue import NO_STORAGE, PERFECT_FORESIGHT, solve
 from windstore_baselines.contracts.bound import ExpectedBound
 from windstore_baselines.contracts.relaxation import Relaxation
 from windstore_baselines.contracts.rule import DecisionRule
@@ -11,11 +12,14 @@ from windstore_baselines.contracts.small_battery import LinearBound
 from windstore_baselines.solution import Solution
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.core.errors import checked_count
-from windstore_env.core.statistics import Estimate
+from windstore_env.core.statistics import Estimate, storage_value
+
+# A battery that is tiny beside the wind adds less than a rule's tuning leaves unsettled.
+_QUICK_METHODS = "decision-rule", "small-battery", "newsvendor"
 
 
 class Certificate(ExpectedBound):
-    """A bracket on the optimum, from `decision-rule` up to a bound that never foresees the wind."""
+    """A bracket on the optimum, from `refined-rule` up to a bound that never foresees the wind."""
 
     def __init__(self, problem: ContractMarket, paths: int = 24) -> None:
         super().__init__(problem)
@@ -23,28 +27,32 @@ class Certificate(ExpectedBound):
 
     @cached_property
     def policy(self) -> Solution:
-        return solve(self.problem, self._lower_method)
+        return solve(self.problem, self._best_of(_QUICK_METHODS))
 
     @cached_property
     def estimate(self) -> Estimate:
         return self._upper[1]
 
     def details(self) -> dict[str, Any]:
+        # Scores need only the upper side, so the slowest policy waits until the lower one is asked for.
+        method = self._best_of((*_QUICK_METHODS, "refined-rule"))
+        lower = solve(self.problem, method)
+        upper = max(self.value, lower.value)
+        gain = storage_value(upper, solve(self.problem, NO_STORAGE).value)
         return {
-            "lower": self.policy.value,
-            "lower_stderr": self.policy.stderr,
-            "lower_method": self._lower_method,
-            "upper": self.value,
+            "lower": lower.value,
+            "lower_stderr": lower.stderr,
+            "lower_method": method,
+            "upper": upper,
             "upper_stderr": self.stderr,
             "upper_method": self._upper[0],
+            "width_share_of_storage_value": gain and (upper - lower.value) / gain,
+            "width_share_stderr": gain and math.hypot(self.stderr, lower.stderr) / gain,
         }
 
-    @cached_property
-    def _lower_method(self) -> str:
+    def _best_of(self, methods: tuple[str, ...]) -> str:
         if not self.problem.rate_mwh:
             return "newsvendor"
-        # A battery that is tiny beside the wind adds less than the rule's tuning leaves unsettled.
-        methods = "decision-rule", "small-battery", "newsvendor"
         return max(methods, key=lambda method: solve(self.problem, method).value)
 
     @cached_property

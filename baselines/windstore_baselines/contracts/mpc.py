@@ -60,6 +60,8 @@ class Mpc(PairedPolicy):
 
     def decide(self, seen: Observation) -> tuple[Array, Array]:
         problem, phases = self.problem, phase_of(self.problem, seen)
+        if not problem.rate_mwh and not problem.bidding(phases).any():
+            return np.zeros((problem.bids, len(phases))), seen.level_mwh
         beliefs = beliefs_at(problem, seen, np.arange(1, self.horizon))
         present = np.array([seen.wind_mwh, seen.buy_price, seen.sell_price])
         queue, offers = np.asarray(seen.contracts_mwh), np.asarray(seen.forward_prices)

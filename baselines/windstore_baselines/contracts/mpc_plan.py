@@ -1,8 +1,13 @@
 """The linear programme of `mpc`, kept in HiGHS between solves."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from windstore_baselines.contracts.lq import quadratic_model
+from windstore_baselines.contracts.mpc_kernel import next_level
+from windstore_baselines.contracts.rule import plant_of
 from windstore_baselines.linear import LinearProgramme, maximised
 from windstore_env.contracts.base import ContractMarket
 from windstore_env.contracts.market import midpoints
@@ -23,8 +28,16 @@ class Plan:
         made_in = self.lead - problem.market.lead[(phase + self.lead) % problem.period]
         self.open, self.on_offer = nodes[made_in > 0], nodes[made_in == 0]
         self.paid_weight = problem.discount ** made_in[self.open] / samples
-        lp = LinearProgramme()
+        middles = problem.usable_mwh * midpoints(_TERMINAL_PIECES)
+        worth = quadratic_model(problem).level_worth((phase + later + 1) % problem.period, middles)
+        self.last_slopes = problem.discount ** (later + 1) / samples * worth
+        self.plant = plant_of(problem)
+        self.is_simple = samples == 1 and not len(self.on_offer) and problem.rate_mwh > 0
 
+    @cached_property
+    def highs(self) -> Any:
+        problem, samples, nodes = self.problem, self.surprises.shape[2], np.arange(len(self.lead))
+        lp = LinearProgramme()
         self.start = lp.columns(1, 0, 0)
         self.bids = lp.columns(problem.bids, 0, problem.max_contract_mwh)
         self.levels = lp.columns(len(nodes), problem.floor_mwh, problem.floor_mwh + problem.usable_mwh)
@@ -36,19 +49,27 @@ class Plan:
         lp.enter(self.on_offer, (self.bids[self.lead[self.on_offer] - problem.delay], 1))
         self._add_battery(lp, nodes, samples)
 
-        middles = problem.usable_mwh * midpoints(_TERMINAL_PIECES)
-        worth = quadratic_model(problem).level_worth((phase + later + 1) % problem.period, middles)
-        gains = (problem.discount ** (later + 1) / samples * worth).repeat(samples)
+        gains = self.last_slopes.repeat(samples)
         pieces = lp.columns(len(gains), 0, problem.usable_mwh / _TERMINAL_PIECES, gains).reshape(-1, samples)
         lp.rows(samples, problem.floor_mwh, problem.floor_mwh, (self.levels[-samples:], 1), (pieces, -1))
-        self.highs = lp.loaded()
+        return lp.loaded()
 
     def solve(self, level: float, queue: Array, offers: Array, present: Array, future: Array) -> Array:
         """This step's contracts, then its next level."""
-        problem, highs = self.problem, self.highs
+        problem = self.problem
         wind, buy, sell, forward = np.column_stack([np.append(present, 0.0), future.reshape(4, -1)])
         due = np.append(queue, np.zeros(self.lead[-1] + 1 - len(queue)))[self.lead]
         level = min(max(level, problem.floor_mwh), problem.floor_mwh + problem.usable_mwh)
+        # At a negative price the programme may burn energy, by charging and discharging at once.
+        if self.is_simple and (problem.lossless or sell.min() >= 0):
+            steps = np.array([wind - due, np.maximum(buy, sell), sell, sell, self.weight])
+            steps[3, self.open] = forward[self.open] * self.paid_weight / self.weight[self.open]
+            chosen = np.zeros(problem.bids + 1)
+            above_floor = next_level(self.plant, level - problem.floor_mwh, steps, self.last_slopes)
+            chosen[-1] = problem.floor_mwh + above_floor
+            return chosen
+
+        highs = self.highs
         fixed, amounts = np.append(self.start, self.supply), np.append(level, wind - due)
         highs.changeColsBounds(len(fixed), fixed, amounts, amounts)
         priced = np.concatenate([self.bids, self.surplus, self.shortfall, self.contracts])

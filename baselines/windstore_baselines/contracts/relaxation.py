@@ -4,9 +4,7 @@ It never foresees the wind, which is what makes perfect foresight so loose. It i
 
 1. The level at the start of a block of steps, before it chooses that block's contracts. A block is short
    enough that the real contracts were all made before it began. The level is then the only state.
-2. All forward prices. For that it pays, on each contract, a penalty that is linear in the surprises of
-   the prices drawn after the real contract was made. The penalty's mean is zero for any real policy, so any
-   coefficients keep the bound valid (information relaxation). They are regressed under a good policy.
+2. All forward prices, for which it pays the `penalties`.
 3. A short list of each step's wind and imbalance prices, one of which will come about.
 
 Each path of forward prices is then solved from above by `relaxation_kernels`, and the mean over paths is
@@ -14,25 +12,39 @@ the bound. Stretches of time are joined as in `foresight`.
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from windstore_baselines.contracts.paths import draw_outcomes, draw_path
+from windstore_baselines.contracts.penalties import LATER_STEPS, Penalties
 from windstore_baselines.contracts.policy import whole_days
 from windstore_baselines.contracts.relaxation_kernels import best_plane, sweep
 from windstore_baselines.contracts.rule import DecisionRule
 from windstore_baselines.contracts.rule_kernels import LEVEL, simulate
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
+from windstore_env.core.progress import tracked
 from windstore_env.core.statistics import Estimate, mean_of
 
-_STRETCH_STEPS, _PILOT_STEPS = 240, 48_000
-_OUTCOMES, _PENALISED_STEPS = 16, 24
-_FIRST_LEVELS, _MOST_SWEEPS = 4, 150
-_QUICK_PATHS = 20
-# What a block's contracts may leave unsettled, as a share of the wind's worth at the forward price.
-_TOLERANCE = 5e-4
+_STRETCH_STEPS, _OUTCOMES = 240, 16
+_PILOT_STEPS, _PILOT_DAYS = 24_000, 6000
+# For each path that is solved: so many that only follow the rule, and this share that is solved closely.
+_QUICK_PATHS, _CLOSE_SHARE = 20, 1 / 8
+
+
+class _Closeness(NamedTuple):
+    """Each setting gives a valid bound, and a closer one a lower bound."""
+
+    grid_parts: int
+    first_levels: int
+    # What a block's contracts may leave unsettled, as a share of the wind's worth at the forward price.
+    tolerance: float
+    most_sweeps: int
+
+
+_ROUGH, _CLOSE = _Closeness(1, 4, 5e-4, 150), _Closeness(3, 6, 5e-5, 250)
 
 
 class _Stretch(NamedTuple):
@@ -71,48 +83,49 @@ class Relaxation:
         )
 
     def _mean_value(self, first: int, end: int, paths: int) -> Estimate:
-        """Most paths get only the quick figure, which shares their luck with the slow one."""
-        stretches = (self._draw_stretch(first, end) for _ in range(paths))
-        excess = mean_of(np.array([self._best_value(each) - self._rule_value(each) for each in stretches]))
+        """Most paths get only a quicker figure, which shares their luck with the slower one."""
+        excess, closer = [], []
+        close_paths = int(paths * _CLOSE_SHARE)
+        for index in tracked("Bounding the optimum", range(paths)):
+            stretch = self._draw_stretch(first, end)
+            rough = self._best_value(stretch, _ROUGH)
+            excess.append(rough - self._rule_value(stretch))
+            # It takes two to know their error.
+            if close_paths > 1 and index % (paths // close_paths) == 0:
+                closer.append(self._best_value(stretch, _CLOSE) - rough)
         more = (self._draw_stretch(first, end) for _ in range(_QUICK_PATHS * paths))
-        base = mean_of(np.array([self._rule_value(each) - each.luck for each in more]))
-        return Estimate(base.value + excess.value, float(np.hypot(base.stderr, excess.stderr)))
+        base = [self._rule_value(each) - each.luck for each in more]
+        values, errors = zip(
+            *(mean_of(np.array(each)) for each in (base, excess, closer) if each), strict=True
+        )
+        return Estimate(sum(values), math.hypot(*errors))
 
     def _tune(self) -> None:
         """Choose the penalties, the start of the blocks and the price that joins the stretches."""
-        problem, period = self.problem, self.problem.period
-        wind, *prices = draw_path(
-            self.market, _PILOT_STEPS + problem.queue_length + _PENALISED_STEPS, self.random
-        )
-        features, _, contracts = simulate(self.rule.weights, self.rule.plant, wind, np.array(prices))
-        outcomes = draw_outcomes(self.market, prices[-1][:_PILOT_STEPS], _OUTCOMES, self.random)
-        worthless = np.zeros((2, len(self.levels)))
-        marginal = sweep(worthless, self.rule.plant, outcomes, contracts[:_PILOT_STEPS], 0)[2]
+        problem, period, rule = self.problem, self.problem.period, self.rule
+        settled = whole_days(problem, 2 * problem.queue_length + LATER_STEPS)
+        self.penalties = Penalties(self.market)
 
         def by_day(values: Array) -> Array:
-            settled = values[whole_days(problem, 2 * problem.queue_length) : _PILOT_STEPS]
-            return settled.reshape(-1, period, *values.shape[1:])
+            return values[settled:_PILOT_STEPS].reshape(-1, period)
 
-        marginal, surprises = by_day(marginal), by_day(self._later_surprises(prices[-1], _PILOT_STEPS))
-        departures = marginal - marginal.mean(axis=0)
-        self.penalties = np.array(
-            [np.linalg.lstsq(surprises[:, k], departures[:, k])[0] for k in range(period)]
-        )
+        for _ in range(math.ceil(_PILOT_DAYS * period / _PILOT_STEPS)):
+            wind, *prices = draw_path(
+                self.market, _PILOT_STEPS + problem.queue_length + LATER_STEPS, self.random
+            )
+            calm = np.resize(self.market.wind_mean, len(wind))
+            calm_features, _, contracts = simulate(rule.weights, rule.plant, calm, np.array(prices))
+            outcomes = draw_outcomes(self.market, prices[-1][:_PILOT_STEPS], _OUTCOMES, self.random)
+            worthless = np.zeros((2, len(self.levels)))
+            marginal = by_day(sweep(worthless, rule.plant, outcomes, contracts[:_PILOT_STEPS], 0)[2])
+            self.penalties.learn(prices[-1], settled, marginal - marginal.mean(axis=0))
+
         self.mean_contracts = by_day(contracts).mean(axis=0)
-        # The level tells least where it varies least.
-        spread = np.roll(by_day(features[:, LEVEL]).std(axis=0), 1)
+        # The level tells least where the wind moves it least.
+        features = simulate(rule.weights, rule.plant, wind, np.array(prices))[0]
+        spread = np.roll(by_day(features[:, LEVEL] - calm_features[:, LEVEL]).std(axis=0), 1)
         self.cut = min(range(period), key=lambda phase: (-self._block_length(phase), spread[phase]))
         self.link_price = float(marginal[:, self.cut].mean())
-
-    def _later_surprises(self, forward: Array, steps: int) -> Array:
-        """For each delivery, the surprises in the next prices: zero for those seen when it was contracted."""
-        phase = np.arange(len(forward)) % self.problem.period
-        surprise, made = (
-            forward - self.market.forward_mean[phase],
-            np.arange(len(forward)) - self.market.lead[phase],
-        )
-        later = np.arange(steps)[:, None] + np.arange(1, _PENALISED_STEPS + 1)
-        return surprise[later] * (made[later] > made[:steps, None])
 
     def _block_length(self, first: int) -> int:
         period, lead = self.problem.period, self.market.lead
@@ -121,43 +134,44 @@ class Relaxation:
 
     def _draw_stretch(self, first: int, end: int) -> _Stretch:
         problem, market = self.problem, self.market
-        _, *prices = draw_path(market, end + problem.queue_length + _PENALISED_STEPS, self.random)
+        _, *prices = draw_path(market, end + problem.queue_length + LATER_STEPS, self.random)
         steps = np.arange(len(prices[-1]))
         calm = market.wind_mean[steps % problem.period]
         contracts = simulate(self.rule.weights, self.rule.plant, calm, np.array(prices))[2]
         phase, forward = steps[:end] % problem.period, prices[-1][:end]
         growth = problem.discount ** -market.lead[phase].astype(float)
-        paid = growth * forward + (self._later_surprises(prices[-1], end) * self.penalties[phase]).sum(axis=1)
+        paid = growth * forward + self.penalties.on(prices[-1], end)
         caps = problem.max_contract_mwh * (steps[:end] >= market.lead[phase])
         luck = (paid - growth * market.forward_mean[phase]) * np.minimum(self.mean_contracts[phase], caps)
         outcomes = draw_outcomes(market, forward, _OUTCOMES, self.random)
-        return _Stretch(first, outcomes, paid, caps, contracts[:end], self._discounted(luck[first:]))
+        return _Stretch(first, outcomes, paid, caps, contracts[:end], self._distracked(luck[first:]))
 
     def _rule_value(self, stretch: _Stretch) -> float:
         """The value of the contracts that the rule would make under the mean wind."""
         first, contracts = stretch.first, stretch.contracts[stretch.first :]
         intercept, _, marginal = sweep(
-            self._last_planes(), self.rule.plant, stretch.outcomes[first:], contracts, 0
+            self._last_planes(len(self.levels)), self.rule.plant, stretch.outcomes[first:], contracts, 0
         )
-        return intercept + self._discounted((stretch.paid[first:] - marginal) * contracts)
+        return intercept + self._distracked((stretch.paid[first:] - marginal) * contracts)
 
-    def _best_value(self, stretch: _Stretch) -> float:
+    def _best_value(self, stretch: _Stretch, closeness: _Closeness) -> float:
         """From an empty start at step 0, or else from a level that is bought at the link price."""
-        levels, end, starts = self.levels, len(stretch.paid), [stretch.first]
+        levels = np.linspace(0, self.levels[-1], closeness.grid_parts * len(self.levels))
+        end, starts = len(stretch.paid), [stretch.first]
         while (start := starts[-1]) < end:
             starts.append(min(start + self._block_length(start), self.cut if start < self.cut else end))
-        planes, contracts = self._last_planes(), stretch.contracts.copy()
+        planes, contracts = self._last_planes(len(levels)), stretch.contracts.copy()
         for start, stop in reversed(list(itertools.pairwise(starts))):
             part = slice(start, stop)
             block = stretch.outcomes[part], stretch.paid[part], stretch.caps[part], contracts[part]
             # Later blocks count for less, and so are solved less closely.
-            slack = _TOLERANCE / max(self.problem.discount ** (start / 2), 1e-9)
+            slack = closeness.tolerance / max(self.problem.discount ** (start / 2), 1e-9)
             tolerance = slack * self._step_worth * (stop - start)
-            count = 1 if start == 0 else min(max(_FIRST_LEVELS, 24 // (stop - start)), len(levels))
+            count = 1 if start == 0 else min(max(closeness.first_levels, 24 // (stop - start)), len(levels))
             points = np.linspace(0, len(levels) - 1, count).round().astype(int)
             found = np.array(
                 [
-                    best_plane(planes, self.rule.plant, *block, point, tolerance, _MOST_SWEEPS)
+                    best_plane(planes, self.rule.plant, *block, point, tolerance, closeness.most_sweeps)
                     for point in points
                 ]
             )
@@ -165,10 +179,10 @@ class Relaxation:
         top = levels[-1] if stretch.first else 0.0
         return _highest(found[:, 0], found[:, 1] - self.link_price, top)
 
-    def _last_planes(self) -> Array:
-        return np.array([np.zeros(len(self.levels)), np.full(len(self.levels), self.link_price)])
+    def _last_planes(self, points: int) -> Array:
+        return np.array([np.zeros(points), np.full(points, self.link_price)])
 
-    def _discounted(self, cash: Array) -> float:
+    def _distracked(self, cash: Array) -> float:
         return float(self.problem.discount ** np.arange(len(cash)) @ cash)
 
 

@@ -117,6 +117,29 @@ def sweep(
     return planes[0, start], planes[1, start], mean_prices
 
 
+@compiled(fastmath=_FAST)
+def level_worths(worths: Array, plant: Plant, expected: Array, surprises: Array, phases: Array) -> None:
+    """Step each row of `worths`, the slopes after some steps, back to the step before the first of them.
+
+    `expected` holds the wind less its contract and the two prices, by step and row.
+    """
+    points, count = worths.shape[1], surprises.shape[2]
+    planes, later = np.empty((2, points)), np.zeros((2, points + 1))
+    outcomes, prices, places = np.empty((3, count)), np.empty(points), np.empty((count, points))
+    for row in range(len(worths)):
+        for point in range(points):
+            later[1, point] = plant.discount * worths[row, point]
+        for step in range(expected.shape[1] - 1, -1, -1):
+            for kind in range(3):
+                for each in range(count):
+                    outcomes[kind, each] = (
+                        expected[kind, step, row] + surprises[phases[step, row], kind, each]
+                    )
+            _step_back(planes, later, plant, outcomes, 0.0, prices, places)
+            for point in range(points):
+                worths[row, point] = later[1, point] = plant.discount * planes[1, point]
+
+
 @compiled()
 def best_plane(
     last: Array,

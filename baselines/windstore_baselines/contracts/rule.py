@@ -17,6 +17,7 @@ from windstore_env.contracts.base import ContractMarket, Observation
 from windstore_env.core.errors import checked_count
 from windstore_env.core.noise import reserved_seed
 from windstore_env.core.ops import Array
+from windstore_env.core.progress import tracked
 
 _POOL_STEPS = 500_000
 _COUNTED_STEPS, _PATHS_PER_UPDATE = 192, 48
@@ -28,10 +29,12 @@ class DecisionRule(PairedPolicy):
     """Thresholds and contracts that are clipped affine functions of the observation, tuned by simulation."""
 
     simulated_steps = 2_000_000
+    # In wind spreads: see `kernels.Plant.blur`.
+    blur_spreads = 0.0
 
     def __init__(self, problem: ContractMarket, updates: int = 1500) -> None:
         super().__init__(problem)
-        self.plant = plant_of(problem)
+        self.plant = plant_of(problem)._replace(blur=self.blur_spreads * problem.market.wind_spread.mean())
         self.weights = _first_weights(problem, self.plant)
         self._tune(checked_count("updates", updates, 0, 1_000_000))
 
@@ -64,7 +67,7 @@ class DecisionRule(PairedPolicy):
         moments = np.zeros((problem.period, 2, 2, weights.shape[2]))
         decision = (np.arange(kernels.FUNCTIONS) >= kernels.THRESHOLDS).astype(int)
         momentum, power = np.zeros((2, *weights.shape))
-        for update in range(updates):
+        for update in tracked("Tuning a decision rule", range(updates)):
             gradient = np.zeros_like(weights)
             moments *= 0.9
             starts = problem.period * random.integers(
@@ -97,6 +100,8 @@ def plant_of(problem: ContractMarket) -> kernels.Plant:
         delay=problem.delay,
         bids=problem.bids,
         first_priced=1 if problem.market.tied else problem.delay,
+        mean_winds=np.resize(problem.market.wind_mean, problem.period + problem.queue_length),
+        blur=0.0,
     )
 
 
@@ -107,6 +112,10 @@ def _first_weights(problem: ContractMarket, plant: kernels.Plant) -> Array:
     weights = np.zeros((problem.period, kernels.FUNCTIONS, count))
     weights[:, : kernels.THRESHOLDS, -1] = problem.usable_mwh * np.array([0.05, 0.1, 0.9, 0.95])
     weights[:, kernels.THRESHOLDS :, -1] = np.minimum(market.wind_mean, 0.9 * plant.cap)[:, None]
+    if plant.blur:
+        # Each sells what the projected level holds above its own mark.
+        weights[:, kernels.THRESHOLDS :, kernels.BUY] = 1.0
+        weights[:, kernels.THRESHOLDS :, -1] -= problem.usable_mwh * np.array([0.9, 0.5, 0.1])
     return weights
 
 

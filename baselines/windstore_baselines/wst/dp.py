@@ -13,41 +13,16 @@ import numpy as np
 from windstore_baselines.oracle import Oracle
 from windstore_baselines.solution import Kind
 from windstore_baselines.tables import read_at
-from windstore_baselines.threads import share_steps
-from windstore_baselines.wst import dp_kernels
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import TOLERANCE, Refined, checked_levels, refine
-from windstore_baselines.wst.payoff import Plant
+from windstore_baselines.wst.sweeping import Sweeper
 from windstore_env.core.ops import ARRAYS, Array, Values
 from windstore_env.core.problem import Outcome
+from windstore_env.core.progress import tracked
 from windstore_env.core.statistics import Estimate
 from windstore_env.wst.problem import WST, Observation, processes
 
 _BLOCK_BYTES = 200_000_000
-
-
-def market_of(problem: WST, lowest_price: float = -math.inf) -> dp_kernels.Market:
-    model = processes(problem)
-    return dp_kernels.Market(
-        model.wind_mw,
-        model.deviations,
-        model.lattice,
-        model.spikes,
-        model.spike_probabilities,
-        float(problem.discount),
-        lowest_price,
-    )
-
-
-def sweep(
-    plant: Plant, market: dp_kernels.Market, prices: Array, wind_moves: Array, worth: Array, gains: Array
-) -> Array:
-    """The value at the first of these hours, from `worth` after the last. It fills `gains` for each hour."""
-    hours = len(wind_moves)
-    values = np.stack([worth, worth])
-    take_turns = partial(dp_kernels.sweep_back, plant, market, prices, wind_moves, values, gains)
-    share_steps(take_turns, hours, turns_a_step=len(worth))
-    return values[hours % 2].copy()
 
 
 class ValueTable:
@@ -57,22 +32,22 @@ class ValueTable:
     value at its end when it is asked for, so memory stays bounded.
     """
 
-    def __init__(self, problem: WST, plant: Plant, market: dp_kernels.Market, levels: int) -> None:
-        model = processes(problem)
-        self.problem, self.levels, self._plant, self._market = problem, levels, plant, market
-        shape = len(model.wind_mw), len(model.deviations), levels
-        hour_bytes = 4 * math.prod(shape) + 8 * len(model.wind_mw) ** 2
+    def __init__(self, problem: WST, sweeper: Sweeper, is_kept: bool = True) -> None:
+        """A table that is not kept gives only its `value`."""
+        nodes, speeds, self.levels = sweeper.shape
+        self.problem, self._sweeper = problem, sweeper
+        hour_bytes = 4 * math.prod(sweeper.shape) + 8 * speeds**2
         self._block_hours = min(max(_BLOCK_BYTES // hour_bytes, 1), problem.hours)
-        self._block_shape = self._block_hours, *shape
-        gains = np.empty(self._block_shape, dtype=np.float32)
-        self.nbytes = gains.nbytes
+        self._block_shape = self._block_hours, speeds, nodes, self.levels
+        self.nbytes = 4 * math.prod(self._block_shape)
+        self._held = {0: np.empty(self._block_shape, dtype=np.float32)} if is_kept else {}
         self._value_after: dict[int, Array] = {}
-        worth = np.zeros(shape)
-        for block in reversed(range(math.ceil(problem.hours / self._block_hours))):
+        worth = np.zeros(sweeper.shape)
+        blocks = range(math.ceil(problem.hours / self._block_hours))
+        for block in tracked(f"Solving on {self.levels:,} levels", blocks[::-1]):
             self._value_after[block] = worth
-            worth = self._sweep(block, gains)
-        self._held = {0: gains}
-        self.value = float(worth[problem.wind.first_speed(model.seasonal_speed), shape[1] // 2, 0])
+            worth = self._sweep(block, self._held.get(block))
+        self.value = float(worth[nodes // 2, problem.wind.first_speed(processes(problem).seasonal_speed), 0])
 
     def gains(self, hour: int) -> Array:
         """By speed, deviation and level left: its value over an empty battery's."""
@@ -92,22 +67,15 @@ class ValueTable:
 
         No decision needs it, so it takes a sweep of its own.
         """
-        model = processes(self.problem)
-        worth = np.zeros_like(self._value_after[0])
-        unused_gains = np.empty((1, *worth.shape), dtype=np.float32)
-        values = np.empty((self.problem.hours, *worth.shape[:2]))
-        for hour in reversed(range(self.problem.hours)):
-            moves = model.wind_transitions(hour, hour + 1)
-            values[hour] = self.problem.discount * moves[0] @ worth[:, :, 0] @ model.lattice.T
-            price = model.seasonal_price[hour : hour + 1]
-            worth = sweep(self._plant, self._market, price, moves, worth, unused_gains)
+        values = np.empty((self.problem.hours, *self._block_shape[1:3]))
+        for block in self._value_after:
+            self._sweep(block, None, values[block * self._block_hours :])
         return values
 
-    def _sweep(self, block: int, gains: Array) -> Array:
-        model, first = processes(self.problem), block * self._block_hours
+    def _sweep(self, block: int, gains: Array | None, empties: Array | None = None) -> Array:
+        first = block * self._block_hours
         end = min(first + self._block_hours, self.problem.hours)
-        prices, moves = model.seasonal_price[first:end], model.wind_transitions(first, end)
-        return sweep(self._plant, self._market, prices, moves, self._value_after[block], gains)
+        return self._sweeper.back(first, end, self._value_after[block], gains, empties)
 
 
 class TablePolicy(GreedyPolicy):
@@ -118,9 +86,12 @@ class TablePolicy(GreedyPolicy):
     def __init__(self, problem: WST, tolerance: float = TOLERANCE, levels: int | None = None) -> None:
         """`tolerance` is the value's relative error. A number of `levels` fixes the grid instead."""
         super().__init__(problem)
-        on_grid = partial(ValueTable, problem, self.plant, market_of(problem, self.lowest_price))
+
+        def on_grid(levels: int, is_kept: bool = True) -> ValueTable:
+            return ValueTable(problem, Sweeper(problem, self.plant, levels, self.lowest_price), is_kept)
+
         self.table, self._grid_change, converged = (
-            refine(problem, on_grid, tolerance)
+            refine(problem, on_grid, tolerance, partial(on_grid, is_kept=False))
             if levels is None
             else Refined(on_grid(checked_levels(problem, levels)), None, False)
         )

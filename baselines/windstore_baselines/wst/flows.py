@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windstore_baselines.level_grid import VECTOR_MATH, bracket_slopes, maximise_levels
+from windstore_baselines.level_grid import bracket_slopes, maximise_levels
 from windstore_baselines.wst.dp_kernels import NEGLIGIBLE_PROBABILITY, fill_grid_knots, settled_prices
 from windstore_baselines.wst.payoff import KNOTS, Plant, best_flows
-from windstore_env.core.compiled import compiled
+from windstore_env.core.compiled import VECTOR_MATH, compiled
 from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST, processes
 

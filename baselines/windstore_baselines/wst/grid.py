@@ -6,6 +6,7 @@ from fractions import Fraction
 from numbers import Integral, Real
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from windstore_baselines.threads import side_by_side
 from windstore_baselines.wst.payoff import Plant, plant_of
 from windstore_env.core.errors import InputError, warn
 from windstore_env.wst.problem import WST, processes
@@ -70,21 +71,29 @@ def checked_levels(problem: WST, levels: int) -> int:
     return int(levels)
 
 
-def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TOLERANCE) -> Refined[Result]:
+def refine(
+    problem: WST,
+    on_grid: Callable[[int], Result],
+    tolerance: float = TOLERANCE,
+    on_first_grid: Callable[[int], Result] | None = None,
+) -> Refined[Result]:
     """Halve the grid's step until that changes the value by less than half the tolerance.
 
     The error falls with the step or with its square, so what remains is a third of the last change up to
     all of it. A change below a quarter of the one before is luck, and is not believed. While an hour's leak
     is less than a step the error falls more slowly: that takes two changes, and a tenth of the tolerance.
+    The first grid is only compared with, so `on_first_grid` may save work on it.
     """
     if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
         raise InputError(f"tolerance={tolerance!r} is not valid: give a share between 0 and 1, as 1e-4.")
     steps = first_steps(problem)
     checked_levels(problem, 2 * steps + 1)
-    coarser_value, earlier_change = on_grid(steps + 1).value, math.inf if _hides_leak(problem, steps) else 0.0
+    earlier_change = math.inf if _hides_leak(problem, steps) else 0.0
+    coarser_value, result = side_by_side(
+        lambda: (on_first_grid or on_grid)(steps + 1).value, lambda: on_grid(2 * steps + 1)
+    )
+    steps *= 2
     while True:
-        steps *= 2
-        result = on_grid(steps + 1)
         change = abs(result.value - coarser_value)
         allowed = tolerance / (10 if _hides_leak(problem, steps) else 2) * abs(result.value)
         if max(change, earlier_change / 4) <= allowed:
@@ -94,6 +103,8 @@ def refine(problem: WST, on_grid: Callable[[int], Result], tolerance: float = TO
             return Refined(result, change, False)
         coarser_value, earlier_change = result.value, change
         del result  # Frees the coarser table before the finer one is made.
+        steps *= 2
+        result = on_grid(steps + 1)
 
 
 def _hides_leak(problem: WST, steps: int) -> bool:

@@ -5,7 +5,8 @@ This restates the problem's transition for compiled kernels; a test ties the two
 
 from typing import NamedTuple
 
-from windstore_env.core.compiled import compiled
+from numba.extending import register_jitable
+
 from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST
 
@@ -30,7 +31,7 @@ def plant_of(problem: WST) -> Plant:
     return Plant._make([*limits, float(problem.line_mw * problem.line_efficiency)])
 
 
-@compiled(inline="always")
+@register_jitable(error_model="numpy")
 def best_flows(plant: Plant, wind_mw: float, price: float, change_mwh: float) -> tuple[float, float]:
     """The energy generated, and the energy sold at the market (negative if bought)."""
     drawn = (
@@ -40,13 +41,13 @@ def best_flows(plant: Plant, wind_mw: float, price: float, change_mwh: float) ->
     return net + drawn, net * plant.line_efficiency if net > 0 else net / plant.line_efficiency
 
 
-@compiled(inline="always")
+@register_jitable(error_model="numpy")
 def best_cash(plant: Plant, wind_mw: float, price: float, change_mwh: float) -> float:
     _, traded_mwh = best_flows(plant, wind_mw, price, change_mwh)
     return price * traded_mwh - plant.wear_per_mwh * max(-change_mwh, 0.0)
 
 
-@compiled()
+@register_jitable(error_model="numpy")
 def fill_knots(plant: Plant, wind_mw: float, price: float, changes_mwh: Array, cash: Array) -> None:
     """The KNOTS rising changes between which the cash flow is linear, from one limit to the other."""
     lowest = -min(plant.rate_mwh, plant.line_mw / plant.discharge_efficiency)

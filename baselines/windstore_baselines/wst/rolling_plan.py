@@ -37,19 +37,23 @@ class RollingPlan(PolicySolution):
             return problem.action_for(0.0, seen.price, ARRAYS)
         outlook = Outlook.of(observed) if problem.outlook_hours else self._seasonal_outlook(seen)
         changes_mwh = _decide(
-            plant_of(problem),
+            self._plant,
             problem.discount,
             self._grid_steps,
-            np.clip(np.rint(seen.steps_left) - 1, 0, len(self._rows)).astype(np.int64),
-            seen.level_mwh.clip(0, problem.storage_mwh),
-            np.vstack([seen.wind_mw, outlook.wind_mw[self._rows]]).clip(0),
-            np.vstack([seen.price, outlook.price[self._rows]]),
+            ARRAYS.clip(np.rint(seen.steps_left) - 1, 0, len(self._rows)).astype(np.int64),
+            ARRAYS.clip(seen.level_mwh, 0.0, problem.storage_mwh),
+            np.maximum(np.concatenate([seen.wind_mw[None], outlook.wind_mw[self._rows]]), 0.0),
+            np.concatenate([seen.price[None], outlook.price[self._rows]]),
             outlook.price_error,
         )
         return problem.action_for(changes_mwh, seen.price, ARRAYS)
 
     def reference(self) -> Solution:
         return NoStorage(self.problem)
+
+    @cached_property
+    def _plant(self) -> Plant:
+        return plant_of(self.problem)
 
     @cached_property
     def _rows(self) -> Array:

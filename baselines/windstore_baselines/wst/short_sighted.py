@@ -11,10 +11,10 @@ import numpy as np
 
 from windstore_baselines.solution import Kind
 from windstore_baselines.wst import dp_kernels
-from windstore_baselines.wst.dp import market_of, sweep
 from windstore_baselines.wst.flows import Flows
 from windstore_baselines.wst.greedy import GreedyPolicy
 from windstore_baselines.wst.grid import MAX_STATES, checked_levels, first_steps
+from windstore_baselines.wst.sweeping import Sweeper
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
 from windstore_env.wst.problem import WST, processes
@@ -42,17 +42,13 @@ class TwoPeriod(FixedGridPolicy):
     """Act optimally as if the next hour were the last."""
 
     def gains(self, hour: int, needed: Array) -> Array:
-        model, end = processes(self.problem), min(hour + 2, self.problem.hours)
         gains = np.empty((2, *self._shape), dtype=np.float32)
-        sweep(
-            self.plant,
-            market_of(self.problem),
-            model.seasonal_price[hour:end],
-            model.wind_transitions(hour, end),
-            np.zeros(self._shape),
-            gains,
-        )
+        self._sweeper.back(hour, min(hour + 2, self.problem.hours), np.zeros(self._sweeper.shape), gains)
         return gains[0]
+
+    @cached_property
+    def _sweeper(self) -> Sweeper:
+        return Sweeper(self.problem, self.plant, self.levels)
 
 
 class RollingHorizon(FixedGridPolicy):

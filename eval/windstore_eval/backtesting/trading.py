@@ -26,6 +26,7 @@ from windstore_env.case import Case, Trading
 from windstore_env.core.errors import InputError, WindstoreWarning, warn
 from windstore_env.core.policy import Predictor
 from windstore_env.core.problem import Problem
+from windstore_env.core.remembering import remembered
 from windstore_env.core.rollout import OneEpisode
 from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import storage_value
@@ -86,7 +87,8 @@ def backtest(
     leading = catalogue_of(case.problem).leading_on_history
     chosen = checked_policies(leading if policies is None else policies, case.problem)
     asked = (policy for policy in chosen.values() if isinstance(policy, str))
-    methods = [method for method in dict.fromkeys((*asked, NO_STORAGE)) if method != PERFECT_FORESIGHT]
+    methods = [method for method in dict.fromkeys(asked) if method not in (NO_STORAGE, PERFECT_FORESIGHT)]
+    methods.append(NO_STORAGE)
     stretches = list(_stretches(case, refit_days))
     kept, caveats = _kept(chosen, wrapping, deterministic, is_refitted=len(stretches) > 1)
     done, work = 0, case.steps * (len(methods) + len(kept))
@@ -97,8 +99,15 @@ def backtest(
         if progress:
             progress(done / work)
 
-    by_name = {name: _traded([_whole(player, case)], advance) for name, player in kept.items()}
-    by_method = {method: _traded(_solved_for_each(method, stretches), advance) for method in methods}
+    recording = OneEpisode if case.problem.acts_only_by_battery else RecordedEpisode
+    by_name = {name: _traded([_whole(player, case)], advance, recording) for name, player in kept.items()}
+    by_method = {method: _traded(_solved_for_each(method, stretches), advance) for method in methods[:-1]}
+    # An idle battery that starts empty might as well not be there.
+    if any(case.problem.levels(case.problem.initial_state(trading.replay.scenario.row(0))).values()):
+        by_method[NO_STORAGE] = _traded(_solved_for_each(NO_STORAGE, stretches))
+    else:
+        by_method[NO_STORAGE] = _copy(_without_battery(NO_STORAGE, _bare(stretches)))
+    advance(case.steps)
     by_name = {name: by_method[policy] for name, policy in chosen.items() if policy in methods} | by_name
 
     no_storage = float(by_method[NO_STORAGE]["profit"].sum())
@@ -106,10 +115,9 @@ def backtest(
     without_battery = {}
     # Unless `no-storage` already earns the bound, another way to bid may beat it on these hours.
     if storage_value(bare_foresight, no_storage) and not case.problem.acts_only_by_battery:
-        bare = [(Case(each.problem.without_storage(), each.trading), steps) for each, steps in stretches]
         for name, method in chosen.items():
             if method in methods and method != NO_STORAGE:
-                without_battery[name] = _traded(_solved_for_each(method, bare))
+                without_battery[name] = _copy(_without_battery(method, _bare(stretches)))
         bare_plant = case.problem.without_storage()
         for name in kept:
             script = same_actions(case.problem, by_name[name])
@@ -180,17 +188,42 @@ def _whole(player: Any, case: Case) -> _Leg:
     return plant_of(player, case.problem), player, scenario, case.steps
 
 
-def _traded(stretches: Iterable[_Leg], advance: Callable[[int], None] | None = None) -> Dispatch:
+def _traded(
+    stretches: Iterable[_Leg],
+    advance: Callable[[int], None] | None = None,
+    kind: type[OneEpisode] = OneEpisode,
+) -> Dispatch:
     """The battery and the open contracts outlive a refit."""
     state = None
     parts = []
     for problem, policy, scenario, steps in stretches:
-        episode = (OneEpisode if problem.acts_only_by_battery else RecordedEpisode)(problem, scenario, state)
+        episode = kind(problem, scenario, state)
         parts.append(episode.dispatch(policy, steps))
         state = episode.state
         if advance:
             advance(steps)
     return {name: np.concatenate([part[name][:, 0] for part in parts]) for name in parts[0]}
+
+
+def _bare(stretches: list[tuple[Case, int]]) -> list[tuple[Case, int]]:
+    return [(Case(each.problem.without_storage(), each.trading), steps) for each, steps in stretches]
+
+
+def _bare_key(method: str, stretches: list[tuple[Case, int]]) -> Any:
+    """A battery of no size has no power either, however that was set."""
+    plants = [each.problem.model_dump(exclude=set(each.problem.power_settings(1.0))) for each, _ in stretches]
+    starts = [(trading_of(each).first_step, steps) for each, steps in stretches]
+    return method, type(stretches[0][0].problem), plants, starts, trading_of(stretches[-1][0]).history
+
+
+# A sizing's batteries share these baselines, wherever they leave the plant the same.
+@remembered(4, _bare_key)
+def _without_battery(method: str, stretches: list[tuple[Case, int]]) -> Dispatch:
+    return _traded(_solved_for_each(method, stretches))
+
+
+def _copy(dispatch: Dispatch) -> Dispatch:
+    return {name: values.copy() for name, values in dispatch.items()}
 
 
 def _solved_for_each(method: str, stretches: list[tuple[Case, int]]) -> Iterator[_Leg]:

@@ -46,10 +46,11 @@ def build_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     from windstore_eval.cli.encoding import any_character
     from windstore_eval.cli.options import TYPED, one_value_each
+    from windstore_eval.cli.waiting import telling_of_waits
 
     TYPED[:] = sys.argv[1:] if arguments is None else arguments
     spelt = one_value_each(TYPED) if TYPED[:1] == ["compare"] else list(TYPED)
-    with warnings.catch_warnings(), any_character():
+    with warnings.catch_warnings(), any_character(), telling_of_waits(" ".join(["windstore", *TYPED[:1]])):
         warnings.showwarning = partial(_show_warning, set())
         try:
             build_app()(spelt, prog_name="windstore")

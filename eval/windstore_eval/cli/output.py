@@ -16,6 +16,7 @@ from typer import Context
 
 from windstore_env.core.errors import InputError
 from windstore_eval.cli.encoding import as_printed
+from windstore_eval.cli.waiting import showing_progress
 from windstore_eval.findings import Findings
 from windstore_eval.report.parts import Table
 from windstore_eval.result_folder import REPORT, ResultFolder, result_folder
@@ -64,17 +65,32 @@ def print_table(table: Table) -> None:
 @contextmanager
 def progress_bars() -> Iterator[Show]:
     """Gives `show(task, fraction)`. A terminal gets bars, and a log gets a line for each quarter."""
-    if not sys.stderr.isatty():
-        quarters: dict[str, int] = {}
+    try:
+        with _bars() if sys.stderr.isatty() else _log() as show:
 
-        def log(task: str, fraction: float) -> None:
-            if int(4 * fraction) > quarters.get(task, -1):
-                quarters[task] = int(4 * fraction)
-                print(f"{task}: {fraction:.0%}", file=sys.stderr, flush=True)
+            def showing(task: str, fraction: float) -> None:
+                showing_progress.set()
+                show(task, fraction)
 
-        yield log
-        return
+            yield showing
+    finally:
+        showing_progress.clear()
 
+
+@contextmanager
+def _log() -> Iterator[Show]:
+    quarters: dict[str, int] = {}
+
+    def log(task: str, fraction: float) -> None:
+        if int(4 * fraction) > quarters.get(task, -1):
+            quarters[task] = int(4 * fraction)
+            print(f"{task}: {fraction:.0%}", file=sys.stderr, flush=True)
+
+    yield log
+
+
+@contextmanager
+def _bars() -> Iterator[Show]:
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -41,4 +41,5 @@ def command(
     value = f"{money(solution.value)} ({solution.kind}{error})"
     print(f"{env_id_of(problem)} by {method}: {value} in {seconds:.1f} s")
     for name, detail in details.items():
-        print(f"  {name}: {detail:,.8g}" if isinstance(detail, float) else f"  {name}: {detail}")
+        style = ".2%" if "share" in name else ",.8g"
+        print(f"  {name}: {detail:{style}}" if isinstance(detail, float) else f"  {name}: {detail}")

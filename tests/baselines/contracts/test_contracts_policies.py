@@ -6,9 +6,13 @@ from windstore_baselines import solve
 from windstore_baselines.contracts import certify, rule_kernels
 from windstore_baselines.contracts.foresight import average_profit_limit
 from windstore_baselines.contracts.lq import quadratic_model
+from windstore_baselines.contracts.mpc_plan import Plan
 from windstore_baselines.contracts.paths import draw_path
+from windstore_baselines.contracts.penalties import Penalties
 from windstore_baselines.contracts.policy import long_run, long_run_profits
-from windstore_baselines.contracts.relaxation import Relaxation
+from windstore_baselines.contracts.refined_rule import RefinedRule, _ProjectingRule
+from windstore_baselines.contracts.relaxation import _CLOSE, _ROUGH, Relaxation
+from windstore_baselines.contracts.rule import DecisionRule
 from windstore_env.case import build_case
 from windstore_env.contracts.problem import DayAhead, DayAheadAuction, TwoSettlement
 from windstore_env.core.noise import Noise
@@ -156,9 +160,10 @@ def test_lemma_1_limits_the_average_profit_of_a_huge_battery():
 
 @pytest.mark.filterwarnings("ignore:.*no-arbitrage")
 @pytest.mark.parametrize("kind", [DayAhead, DayAheadAuction])
-def test_the_rule_climbs_the_gradient_of_the_profit_that_it_earns_in_the_environment(kind):
+@pytest.mark.parametrize("method", [DecisionRule, _ProjectingRule])
+def test_the_rule_climbs_the_gradient_of_the_profit_that_it_earns_in_the_environment(kind, method):
     problem = kind.create({**WORN, "block_hours": 6, "discount": 0.9, "episode_steps": 200})
-    rule, random = solve(problem, "decision-rule", updates=60), np.random.default_rng(0)
+    rule, random = method(problem, updates=60), np.random.default_rng(0)
     path = draw_path(problem.market, 201 + problem.queue_length, random)
     phase = np.arange(201) % 4
     prices = [path.buy_price[:201], path.sell_price[:201]]
@@ -177,7 +182,9 @@ def test_the_rule_climbs_the_gradient_of_the_profit_that_it_earns_in_the_environ
     assert (profits[0] - profits[1]) / 2 == pytest.approx((gradient * nudge).sum(), rel=0.05)
 
 
-def test_certify_contains_the_dp_value():
+def test_certify_contains_the_dp_value(monkeypatch):
+    monkeypatch.setattr(RefinedRule.__init__, "__defaults__", (100,))
+    monkeypatch.setattr(RefinedRule, "simulated_steps", 10_000)
     problem = TwoSettlement.create({"delay": 2, "discount": 0.95, "storage_mwh": 200, "episode_steps": 200})
     certificate, best = solve(problem, "certify", paths=4), solve(problem).value
     bracket = certificate.details()
@@ -197,7 +204,7 @@ def test_the_upper_bound_is_tight_and_holds_whatever_its_tuning(kind):
     good = solve(problem, "decision-rule", updates=300)
     good.simulated_steps = 300_000
     tuned, mistuned = Relaxation(good), Relaxation(solve(problem, "decision-rule", updates=0))
-    mistuned.penalties, mistuned.link_price = -3 * tuned.penalties, 500.0
+    mistuned.penalties.weights, mistuned.link_price = -3 * tuned.penalties.weights, 500.0
     tight, loose = tuned.bound(4), mistuned.bound(4)
     assert (
         good.value - 3 * np.hypot(good.stderr, tight.stderr)
@@ -232,3 +239,60 @@ def test_sampling_error_never_turns_the_bracket_upside_down(monkeypatch):
     monkeypatch.setattr(Relaxation, "bound", lambda *_: Estimate(idle.value - 5, 2.0))
     bracket = certify.Certificate(problem).details()
     assert bracket["upper"] >= bracket["lower"]
+
+
+@pytest.mark.parametrize("kind", [TwoSettlement, DayAhead, DayAheadAuction])
+def test_a_penalty_is_zero_on_average_whatever_was_known_at_the_contract(kind):
+    market = kind().market
+    random = np.random.default_rng(0)
+    penalties = Penalties(market)
+    penalties.learn(
+        draw_path(market, 4824, random)[-1], 0, random.normal(size=4800).reshape(-1, market.period)
+    )
+    made = np.arange(96) - market.lead[np.arange(96) % market.period]
+    known = draw_path(market, 96, random)[-1]
+    for step in (48, 69, 71):
+        futures = draw_path(market, 96 * 500, random)[-1].reshape(-1, 96)
+        paid = [penalties.on(np.where(made <= made[step], known, each), 72)[step] for each in futures]
+        assert abs(np.mean(paid)) < 4 * np.std(paid) / 500**0.5
+
+
+def test_a_close_solve_lowers_the_bound_and_keeps_it_above_the_optimum(monkeypatch):
+    problem = TwoSettlement.create({"delay": 1, "discount": 0.8, "storage_mwh": 200})
+    relaxation = Relaxation(solve(problem, "decision-rule", updates=100))
+    stretch = relaxation._draw_stretch(0, 40)
+    assert relaxation._best_value(stretch, _CLOSE) < relaxation._best_value(stretch, _ROUGH)
+    monkeypatch.setattr("windstore_baselines.contracts.relaxation._STRETCH_STEPS", 40)
+    bound = relaxation.bound(16)
+    assert bound.value - 3 * bound.stderr < 1.02 * solve(problem).value
+    assert bound.value + 3 * bound.stderr > solve(problem).value
+
+
+def test_planning_the_battery_beats_the_rules_own_thresholds():
+    refined = solve(DayAhead.create({"block_hours": 3}), "refined-rule", updates=50)
+    scenarios = refined.problem.replace(episode_steps=80).sample(Noise.of(0, np.arange(100)))
+    gains = refined.profits(scenarios, 0.99) - refined.rule.profits(scenarios, 0.99)
+    assert gains.mean() > 3 * gains.std() / 10
+
+
+@pytest.mark.parametrize("settings", [{}, WORN, {"max_contract_mwh": 30, "price.forward_mean": 60}])
+@pytest.mark.filterwarnings("ignore:.*no-arbitrage")
+def test_mpc_moves_between_auctions_as_its_linear_programme_would(settings):
+    problem = DayAheadAuction.create(settings)
+    random = np.random.default_rng(0)
+    for phase in (0, 7, 11, 23):
+        plan = Plan(problem, phase, np.zeros((4, 47, 1)))
+        assert plan.is_simple
+        for _ in range(10):
+            future = random.uniform([0, 50, 0, 0], [80, 100, 50, 110], (47, 4)).T[..., None]
+            situation = (
+                random.uniform(10, 90),
+                random.uniform(0, 80, 13),
+                np.zeros(24),
+                future[:3, 0, 0],
+                future,
+            )
+            plan.is_simple = True
+            quick = plan.solve(*situation)[-1]
+            plan.is_simple = False
+            assert quick == pytest.approx(plan.solve(*situation)[-1], abs=1e-6)

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from windstore_env.core.fading import fading_sums
 
 
-@pytest.mark.parametrize("shape", [(1,), (50,), (50, 1), (50, 3, 2)])
+@pytest.mark.parametrize("shape", [(1,), (50,), (50, 1), (50, 3, 2), (50, 200)])
 def test_the_sums_are_scipys_and_leave_their_input_alone(shape):
     values = np.random.default_rng(0).normal(size=shape)
     before = values.copy()

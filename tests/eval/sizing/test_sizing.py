@@ -5,7 +5,7 @@ import pytest
 
 from command_line import windstore, windstore_json
 from small_market import TRADE_FROM, market, write_market
-from windstore_baselines import solve
+from windstore_baselines import catalogue, solve
 from windstore_env import InputError
 from windstore_env.case import build_case
 from windstore_env.model_file import save_model
@@ -168,3 +168,17 @@ def test_the_command_gives_the_same_answer_on_two_workers(tmp_path, capsys):
 def test_mistakes_are_named(env_id, costs, options, cause):
     with pytest.raises(InputError, match=cause):
         size(build_case(env_id, {}), costs, **options)
+
+
+def test_sizes_share_their_baseline_but_another_line_has_its_own(monkeypatch):
+    solved = []
+
+    def solve_once(problem, method):
+        solved.append((method, problem.line_mw))
+        return catalogue.solve_once(problem, method)
+
+    monkeypatch.setattr("windstore_eval.backtesting.trading.solve_once", solve_once)
+    case = square_market(wind_mw=31.0)
+    sizes = {"energy_mwh": [60, 120], "hours": [2, 4], "line_mw": [20, 70]}
+    size(case, {"cost_per_mwh": 1, "line_cost": 1}, **sizes, policy="naive", refit_days=0, workers=1)
+    assert sorted(line for method, line in solved if method == "no-storage") == [20, 70]

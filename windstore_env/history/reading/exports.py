@@ -8,6 +8,7 @@ import numpy as np
 
 from windstore_env.core.errors import InputError
 from windstore_env.core.ops import Array
+from windstore_env.core.progress import doing
 from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.opening import Opened, main_tables, open_files
@@ -38,6 +39,7 @@ class Imported:
     account: dict[str, Any]
 
 
+@doing("Reading the exports")
 def import_history(sources: Mapping[str, Source], step: np.timedelta64 | None = HOUR) -> Imported:
     """`sources` is keyed by the history's column names. With no `step`, the files' finest is kept."""
     readings: dict[str, Reading] = {}

@@ -11,6 +11,7 @@ import numpy as np
 
 from windstore_env.core.errors import InputError, warn
 from windstore_env.core.files import write_atomically
+from windstore_env.core.progress import doing
 from windstore_env.history.reading.hints import Findings, Hints
 from windstore_env.history.reading.stage2_table.layout import Column
 from windstore_env.history.reading.stage2_table.opening import Opened, main_tables, open_files, open_frame
@@ -28,6 +29,7 @@ _SYNTHETIC = "synthetic"
 _BY_KEY = {key(name): name for name in COLUMNS}
 
 
+@doing("Reading the history")
 def read(source: Any, step: np.timedelta64 | None) -> History:
     if isinstance(source, str | os.PathLike):
         name, opened = Path(source).name, open_files(os.fspath(source))
