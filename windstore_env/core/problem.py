@@ -162,9 +162,11 @@ class Problem(Parameters):
         return self.replace(storage_mwh=0.0)
 
 
-def scenario_batches(problem: Problem, episodes: int, seed: int) -> Iterator[Scenarios]:
+def scenario_batches(
+    problem: Problem, episodes: int, seed: int, most_steps: int | None = None
+) -> Iterator[Scenarios]:
     """The first `episodes` episodes of an environment reset with `seed`, in batches of bounded size."""
-    size = min(max(1, SCORING_BATCH_STEPS // problem.steps), SCORING_BATCH_EPISODES)
+    size = min(max(1, (most_steps or SCORING_BATCH_STEPS) // problem.steps), SCORING_BATCH_EPISODES)
     for first in range(0, episodes, size):
         yield problem.sample(Noise.of(seed, np.arange(first, min(first + size, episodes))))
 

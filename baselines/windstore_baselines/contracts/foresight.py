@@ -23,6 +23,8 @@ from windstore_env.core.scenarios import Scenarios
 from windstore_env.core.statistics import Estimate, mean_of
 
 _STRETCH_STEPS = 960
+# Deliveries are several copies of a batch, and gain nothing from a large one.
+_BATCH_STEPS = 250_000
 
 
 class Deliveries(NamedTuple):
@@ -55,7 +57,8 @@ class PerfectForesight(Solution):
         stretch, settling = (whole_days(problem, steps) for steps in (_STRETCH_STEPS, problem.queue_length))
         longer, price = problem.replace(episode_steps=stretch + settling), problem.market.forward_mean.mean()
         fade, totals = discount**stretch, []
-        for scenarios in scenario_batches(longer, self.simulated_steps // stretch, reserved_seed("solve")):
+        episodes = self.simulated_steps // stretch
+        for scenarios in scenario_batches(longer, episodes, reserved_seed("solve"), _BATCH_STEPS):
             deliveries = deliveries_of(longer, scenarios, discount)
             total = self._best(Deliveries(*(part[:stretch] for part in deliveries)), np.inf, price * fade)
             if fade > 0:

@@ -29,6 +29,8 @@ _FIRST, _WEIGHT, _LOW, _HIGH = range(4)
 _ENDLESS = 1e300
 # Slopes may be out of order by this share of their size.
 _ROUNDING = 1e-10
+# What may be left of costs that cancel, as a share of them.
+_CANCELLED = 1e-14
 # Loops run to a multiple of this, so that none ends in single entries.
 _LANES = 8
 _index = np.uint64
@@ -107,7 +109,7 @@ def back_up_concave(
             short = below - pieces[speed, 1, top, _WHOLE] - pieces[speed, 1, top, _PART]
             steps = levels - 1
             at_empty = own[0]
-            constant = 0.0
+            constant = noise = 0.0
             count = 0
             for group in range(groups):
                 mass, price = masses[group], means[group]
@@ -118,6 +120,7 @@ def back_up_concave(
                     if knot + 1 < piece_counts[speed, sign]:
                         high = price * piece[_PER_PRICE] + piece[_FIXED]
                         constant -= mass * high
+                        noise += _CANCELLED * mass * abs(high)
                     else:
                         high = max(low, own[1])
                         at_empty += mass * (price * piece[_SOLD] - high * short)
@@ -147,7 +150,9 @@ def back_up_concave(
                 at_empty += total[step]
             worth[node, speed, 0] = at_empty
             for level in range(_index(1), _index(levels)):
-                worth[node, speed, level] = total[_index(below) + level - _index(1)]
+                # Where energy is worthless, rounding must not decide between equal moves.
+                slope = total[_index(below) + level - _index(1)]
+                worth[node, speed, level] = slope if abs(slope) > noise else 0.0
     return left
 
 

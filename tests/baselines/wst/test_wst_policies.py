@@ -182,3 +182,9 @@ def test_every_method_copes_where_storage_is_useless(method, settings):
     )
     assert policy.value == pytest.approx(idle.value, rel=1e-9)
     assert policy.profits(scenarios, 1.0) == pytest.approx(idle.profits(scenarios, 1.0), rel=1e-6)
+
+
+def test_energy_that_can_never_be_sold_is_worth_exactly_nothing():
+    settings = {"hours": 20, "wear_per_mwh": 1e4, "turbines": 0, "charge_efficiency": 0.3, "price.base": 0}
+    table = solve(WST.create(settings), "triple-threshold", levels=40).table
+    assert not any(table.gains(hour).any() for hour in range(20))
