@@ -18,7 +18,7 @@ from windstore_env.episodes.starting import asked_level_mwh, first_state, no_flo
 from windstore_env.episodes.windows import OnCase, case_and_windows
 
 # Drawing a short episode alone costs more than stepping it, so up to this many steps are drawn ahead.
-STEPS_AHEAD = 4096
+STEPS_AHEAD = 16_384
 _FLOAT32 = np.dtype(np.float32)
 
 

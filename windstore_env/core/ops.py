@@ -82,13 +82,34 @@ class _BatchOfOne(BatchOps):
         return np.array(sums)[:, None]
 
 
-def _join_one(values: Values, block: Array) -> Array:
-    """In single precision, as an observation is. NumPy would take twice as long to convert the floats."""
-    count = len(values)
-    joined = np.empty(count + len(block), _SINGLE)
-    _packing(count)(joined, 0, *values)
-    joined[count:] = block
-    return joined
+class _BlocksOfOne:
+    """One environment reads the same page all day, and each column of its book twice, so the last are kept.
+
+    No block is ever changed in place.
+    """
+
+    def __init__(self) -> None:
+        self._joined: tuple[Any, ...] = None, 0, None, None
+        self._picked: tuple[Any, ...] = None, 0.0, None
+
+    def join(self, values: Values, block: Array) -> Array:
+        """In single precision, as an observation is. NumPy would take twice as long to convert the floats."""
+        last_block, count, blank, pack = self._joined
+        if block is not last_block or len(values) != count:
+            blank = np.empty(len(values) + len(block), _SINGLE)
+            blank[len(values) :] = block
+            pack = _packing(len(values))
+            self._joined = block, len(values), blank, pack
+        joined = blank.copy()
+        pack(joined, 0, *values)
+        return joined
+
+    def pick(self, table: Array, index: float) -> Values:
+        last_table, last_index, column = self._picked
+        if table is not last_table or index != last_index:
+            column = table[:, int(index)].tolist()
+            self._picked = table, index, column
+        return column
 
 
 @cache
@@ -136,6 +157,7 @@ def _join(values: Values, block: Array) -> Array:
     return joined
 
 
+_BLOCKS_OF_ONE = _BlocksOfOne()
 # Conditional expressions are faster than the builtins min and max.
 FLOATS = Ops(
     minimum=lambda a, b: a if a < b else b,
@@ -148,8 +170,8 @@ FLOATS = Ops(
     asinh=math.asinh,
     lookup=lambda table, index: float(table[min(max(int(index), 0), len(table) - 1)]),
     stack=np.asarray,
-    join=_join_one,
-    pick=lambda table, index: table[:, int(index)].tolist(),
+    join=_BLOCKS_OF_ONE.join,
+    pick=_BLOCKS_OF_ONE.pick,
     when=_when_one,
 )
 

@@ -132,7 +132,8 @@ def _reserves_mw(
         return list(wanted_mw.values())
     for index, product in enumerate(plant.sold):
         shares = action[index * plant.blocks : (index + 1) * plant.blocks] + 1.0
-        wanted_mw[product] = _by_slot(shares * (0.5 * plant.most_reserve_mw(product)), slots, xp)
+        # `even` leaves nothing in a slot that is not traded.
+        wanted_mw[product] = xp.gather(shares * (0.5 * plant.most_reserve_mw(product)), slots.block)
     outside_mw = ~slots.in_block * _NO_LIMIT_MW
 
     def even(amounts_mw: Value) -> Value:
@@ -160,7 +161,7 @@ def _expected_cash(
     cash = price * battery_mw - plant.wear_per_mwh * xp.maximum(battery_mw, 0.0)
     cash = cash - xp.maximum(price + plant.support(price, xp), 0.0) * displaced_mw
     for product in plant.sold:
-        prices = _by_slot(page[places[f"expected_{product}_price"]], slots, xp)
+        prices = xp.gather(page[places[f"expected_{product}_price"]], slots.block)
         cash = cash + prices * reserves_mw[PRODUCTS.index(product)]
     return cash * plant.step_hours
 
