@@ -69,6 +69,11 @@ def test_compare_runs_on_every_environment(env_id, tmp_path, monkeypatch):
     monkeypatch.setattr("windstore_train.validation._VALIDATION_STEPS", 1000)
     # A rougher bound serves as well here.
     monkeypatch.setattr("windstore_baselines.contracts.certify.Certificate.__init__.__defaults__", (3,))
+    monkeypatch.setattr("windstore_baselines.contracts.rule.DecisionRule.__init__.__defaults__", (100,))
+    for method in ("rule.DecisionRule", "foresight.PerfectForesight", "small_battery.SmallBattery"):
+        monkeypatch.setattr(f"windstore_baselines.contracts.{method}.simulated_steps", 100_000)
+    # No other test may be handed these rough solutions.
+    monkeypatch.setattr("windstore_baselines.catalogue._kept", {})
     arguments = [env_id, "--out", tmp_path, "--agent", "pathwise", "--episodes", 4, *BRIEFLY]
     result = windstore_json("compare", *arguments, *as_options(QUICKLY_SOLVED.get(env_id, {})))
     assert result["no_storage"] < result["optimum"]
