@@ -43,8 +43,8 @@ class ValueTable:
         self._held = {0: np.empty(self._block_shape, dtype=np.float32)} if is_kept else {}
         self._value_after: dict[int, Array] = {}
         worth = np.zeros(sweeper.shape)
-        blocks = range(math.ceil(problem.hours / self._block_hours))
-        for block in tracked(f"Solving on {self.levels:,} levels", blocks[::-1]):
+        blocks = range(math.ceil(problem.hours / self._block_hours))[::-1]
+        for block in tracked(f"Solving on {self.levels:,} levels", blocks) if len(blocks) > 1 else blocks:
             self._value_after[block] = worth
             worth = self._sweep(block, self._held.get(block))
         self.value = float(worth[nodes // 2, problem.wind.first_speed(processes(problem).seasonal_speed), 0])
